@@ -1,0 +1,1 @@
+"""Errors, limits and helpers that every stage may use."""

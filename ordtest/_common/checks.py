@@ -1,0 +1,45 @@
+"""Checks of scalar arguments."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+    return value
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number between 0 and 1; got {value!r}.")
+    if not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1; got {value}.")
+    return float(value)
+
+
+def check_count(name: str, value: Any) -> int:
+    """Return `value` if it is a whole number of at least 1."""
+    message = f"{name} must be a whole number of at least 1; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    number = float(value)
+    if number < 1 or not (isinstance(value, Integral) or number.is_integer()):
+        raise ValueError(message)
+    return int(number)
+
+
+def draw_seed(rng: Any) -> int:
+    """Turn an `rng` argument into one integer, from which work can be repeated."""
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a numpy Generator; got {rng!r}."
+        ) from None

@@ -1,0 +1,48 @@
+"""The package's warning and error classes."""
+
+import inspect
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+
+_FILTER_LOCK = threading.RLock()
+
+
+class OrdtestWarning(UserWarning):
+    """The base of all warnings from ordtest: the result stands, but check it."""
+
+
+class SolverError(RuntimeError):
+    """No fit that meets the optimality conditions could be found."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside the package, which is the user's call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ordtest."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, OrdtestWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced(category: type[Warning], message: str = "") -> Iterator[None]:
+    """Hide one expected warning of another library."""
+    # The filters are global: threads that overlapped would restore each other's.
+    with _FILTER_LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"This needs {package}, which ordtest's '{extra}' extra provides. "
+            f"Install it with: pip install {package}"
+        ) from error
