@@ -1,0 +1,44 @@
+"""The closed-form fit for two rows (Dykstra, Kochar & Robertson, 1995)."""
+
+import numpy as np
+
+from ordtest._common.arrays import Floats, running_sum
+
+# The max-min formula is quadratic in the levels; past this, pooling each table wins.
+_MAX_MIN_LEVELS = 64
+
+
+def isotonic_fit(tables: Floats) -> Floats:
+    """Fit a stack of two-row tables without empty columns."""
+    totals = tables.sum(1)
+    fitted = np.empty_like(tables)
+    # Odds order the blocks as rates do, and stay accurate when a rate is near 1.
+    with np.errstate(divide="ignore"):
+        if tables.shape[2] <= _MAX_MIN_LEVELS:
+            odds = _max_min_odds(tables)
+        else:
+            odds = np.array([_pooled_odds(table) for table in tables])
+        fitted[:, 0] = totals / (1 + odds)
+        fitted[:, 1] = totals / (1 + 1 / odds)
+    return fitted
+
+
+def _max_min_odds(tables: Floats) -> Floats:
+    through = running_sum(tables, 2)
+    before = through - tables
+    lowest = np.full_like(tables[:, 0], np.inf)
+    odds = np.empty_like(lowest)
+    for last in reversed(range(tables.shape[2])):
+        blocks = through[:, :, last, None] - before[:, :, : last + 1]
+        lowest = np.minimum(lowest[:, : last + 1], blocks[:, 1] / blocks[:, 0])
+        odds[:, last] = lowest.max(1)
+    return odds
+
+
+def _pooled_odds(table: Floats) -> Floats:
+    from scipy.optimize import isotonic_regression
+
+    totals = table.sum(0)
+    edges = isotonic_regression(table[1] / totals, weights=totals).blocks
+    first, second = np.add.reduceat(table, edges[:-1], axis=1)
+    return np.repeat(second / first, np.diff(edges))

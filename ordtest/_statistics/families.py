@@ -1,0 +1,87 @@
+"""The paper's T and S families and Wilcoxon's statistic, evaluated together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ordtest._common.arrays import Bools, Floats
+from ordtest._fits.restricted import Fits, fit_direct
+from ordtest._statistics.divergence import Comparison, Divergence, PowerDivergence, distance
+from ordtest._statistics.ranks import rank_z
+
+KULLBACK = PowerDivergence(0.0)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A member of the family "S" or "T", or "W". Large values reject equality."""
+
+    family: str
+    divergence: Divergence = KULLBACK
+
+    @property
+    def canonical(self) -> "Statistic":
+        """T at lambda 0 is S at lambda 0, whose formula has no cancellation."""
+        return G2 if self.family == "T" and self.divergence == KULLBACK else self
+
+
+G2 = Statistic("S")
+X2 = Statistic("S", PowerDivergence(1.0))
+WILCOXON = Statistic("W")
+
+
+def both_families(divergences: Sequence[Divergence]) -> list[Statistic]:
+    """T for each divergence, then S for each."""
+    return [Statistic(family, each) for family in "TS" for each in divergences]
+
+
+class Evaluator:
+    """Any statistics of one stack of fits, sharing the logarithms between them."""
+
+    def __init__(self, fits: Fits, alternative: str) -> None:
+        self._fits, self._alternative = fits, alternative
+
+    def values(self, statistics: Sequence[Statistic]) -> Floats:
+        """One line per statistic, one column per table."""
+        return np.array([self._value(each.canonical) for each in statistics])
+
+    def order(self, divergence: Divergence) -> Floats:
+        """The distance from the data to the order."""
+        return distance(divergence, self._data_to_fit)
+
+    def _value(self, statistic: Statistic) -> Floats:
+        divergence = statistic.divergence
+        if statistic.family == "S":
+            return distance(divergence, self._fit_to_null)
+        if statistic.family == "W":
+            z = rank_z(self._fits.observed)
+            if self._alternative == "two-sided":
+                return np.abs(z)
+            return z if self._alternative == "decreasing" else -z
+        whole = distance(divergence, self._data_to_null, in_t=True)
+        with np.errstate(invalid="ignore"):
+            gain = whole - distance(divergence, self._data_to_fit, in_t=True)
+        return np.where(self._fit_is_null, 0.0, gain)
+
+    @cached_property
+    def _fit_is_null(self) -> Bools:
+        return np.all(self._fits.restricted == self._fits.null, axis=(1, 2))
+
+    @cached_property
+    def _fit_to_null(self) -> Comparison:
+        return Comparison(self._fits.restricted, self._fits.null)
+
+    @cached_property
+    def _data_to_null(self) -> Comparison:
+        return Comparison(self._fits.observed, self._fits.null)
+
+    @cached_property
+    def _data_to_fit(self) -> Comparison:
+        return Comparison(self._fits.observed, self._fits.restricted)
+
+
+def evaluate(tables: Floats, statistics: Sequence[Statistic], alternative: str) -> Floats:
+    """Fit a stack without empty lines and give each statistic of each table."""
+    return Evaluator(fit_direct(tables, alternative), alternative).values(statistics)
