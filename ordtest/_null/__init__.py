@@ -1,0 +1,1 @@
+"""Stage 4: null distributions and p-values."""

@@ -1,0 +1,59 @@
+"""Choose an exact algorithm for each statistic, within a budget of work."""
+
+import numpy as np
+
+from ordtest._common.arrays import Floats, two_rows
+from ordtest._fits.restricted import oriented
+from ordtest._null.blocks import Blocks
+from ordtest._null.chains import Chains, Walk
+from ordtest._null.conditional import SMALLEST_PVALUE, smaller_row_second
+from ordtest._null.enumeration import Enumeration
+from ordtest._null.rank_sum import rank_sum_tails
+from ordtest._statistics.families import WILCOXON, Statistic
+
+# Tabulating the blocks comes before the walk can be costed, so a refusal may waste it.
+_MOST_SETUP = 4e7
+
+
+def exact_pvalues(
+    table: Floats, observed: dict[Statistic, float], alternative: str, budget: float
+) -> dict[Statistic, float]:
+    """P-values for those statistics that an algorithm can afford within `budget`."""
+    pair = two_rows(table)
+    if pair is None or not observed:
+        return {}
+    if alternative == "decreasing":
+        pair, alternative = oriented(pair, alternative), "increasing"
+    pair = smaller_row_second(pair)
+    found = {}
+    if alternative == "increasing":
+        family = {each: value for each, value in observed.items() if each.family == "S"}
+        found.update(_by_chains(pair, family, budget))
+    tables = Enumeration(pair)
+    if WILCOXON in observed:
+        tails, limit = rank_sum_tails(pair, alternative), min(budget, tables.work(1))
+        if sum(tail.work(limit) for tail in tails) <= limit:
+            found[WILCOXON] = sum(tail.probability() for tail in tails)
+    rest = [each for each in observed if each not in found]
+    if rest and tables.work(len(rest)) <= budget:
+        values = np.array([observed[each] for each in rest])
+        found.update(zip(rest, tables.pvalues(rest, values, alternative), strict=True))
+    return {each: min(max(float(p), SMALLEST_PVALUE), 1.0) for each, p in found.items()}
+
+
+def _by_chains(
+    table: Floats, observed: dict[Statistic, float], budget: float
+) -> dict[Statistic, float]:
+    if not observed:
+        return {}
+    blocks = Blocks(table)
+    if (setup := blocks.work()) > min(budget, _MOST_SETUP):
+        return {}
+    chains, found = Chains(blocks), {}
+    budget -= setup
+    for statistic, value in observed.items():
+        walk = Walk(chains, statistic.divergence, value)
+        if (budget := budget - walk.work()) < 0:
+            break
+        found[statistic] = walk.pvalue()
+    return found

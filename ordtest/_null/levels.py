@@ -1,0 +1,114 @@
+"""Deterministic chi-bar weights: closed forms, and the recursion for a simple order."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ordtest._common.arrays import Floats, Ints, chunk_length, running_sum, slices
+
+MAX_CLOSED_FORM = 3
+MAX_RECURSION_LEVELS = 100
+
+
+def closed_form_weights(k: int, direct: Floats, inverse: Floats) -> Floats:
+    """Weights in k <= 3 dimensions, one line per line of correlations.
+
+    `direct` and `inverse` hold the pairwise correlations of the covariance and of its
+    inverse. Their orthant probabilities are the last and the first weight.
+    """
+    first, last = (
+        2.0**-k + np.arcsin(np.clip(pairs, -1, 1)).sum(1) / (2.0 ** (k - 1) * np.pi)
+        for pairs in (inverse, direct)
+    )
+    half = np.full_like(first, 0.5)
+    forms = [[first], [first, last], [first, half, last]]
+    weights = forms[k] if k < 3 else [first, half - last, half - first, last]
+    return np.maximum(weights, 0).T
+
+
+def level_probabilities(totals: Floats) -> Floats:
+    """For a stack of margins, the chance of 1, 2, ... levels in an isotonic fit."""
+    levels = totals.shape[1]
+    if levels - 1 <= MAX_CLOSED_FORM:
+        return closed_form_weights(levels - 1, *_correlations(totals))
+    shares = totals / totals.sum(1, keepdims=True)
+    # The grid must hold the widest density and still resolve the narrowest.
+    reach = np.ceil(2 * np.arcsinh(8.5 / np.sqrt(shares.min(1)))) / 2
+    weights = np.empty(totals.shape)
+    for limit in np.unique(reach):
+        where = np.flatnonzero(reach == limit)
+        x, integral = _grid(float(limit), _node_count(float(limit), levels))
+        for part in slices(len(where), chunk_length(levels**2 * len(x) // 2)):
+            weights[where[part]] = _recursion(shares[where[part]], x, integral)
+    return np.maximum(weights, 0)
+
+
+def _correlations(totals: Floats) -> tuple[Floats, Floats]:
+    """Correlations of the differences of neighbouring means, and of their inverse."""
+    i, j = _pairs(totals.shape[1] - 1)
+    own = totals[:, :-1] + totals[:, 1:]
+    neighbours = -np.sqrt(totals[:, i] * totals[:, j + 1] / (own[:, i] * own[:, j]))
+    below = running_sum(totals, 1)[:, :-1]
+    odds = below / running_sum(totals[:, ::-1], 1)[:, -2::-1]
+    return neighbours * (j == i + 1), np.sqrt(odds[:, i] / odds[:, j])
+
+
+@cache
+def _pairs(k: int) -> tuple[Ints, ...]:
+    return np.triu_indices(k, 1)
+
+
+def _node_count(reach: float, levels: int) -> int:
+    """Enough for an error near 1e-12, found by comparison with far finer grids."""
+    return 8 * int(np.ceil(17.5 * reach / 8) + 4 * (levels // 20))
+
+
+@lru_cache(maxsize=32)
+def _grid(reach: float, count: int) -> tuple[Floats, Floats]:
+    """Points x = sinh(u) on Chebyshev nodes, and the matrix of the running integral."""
+    nodes = chebyshev.chebpts2(count)
+    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    integrals = chebyshev.chebint(coefficients, lbnd=-1)
+    running = chebyshev.chebvander(nodes, count) @ integrals
+    jacobian = reach * np.cosh(reach * nodes)
+    return np.sinh(reach * nodes), np.ascontiguousarray((running * jacobian).T)
+
+
+def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
+    """The recursion of Miwa, Hayter & Liu (2000); docs/methods.md derives it.
+
+    For a run of columns, `pooled[length, end]` is the density of its mean times the
+    chance that it pools into one level, and `below[length, start]` is the chance that
+    its highest level is at most x.
+    """
+    size, levels = shares.shape
+    pooled = np.empty((levels + 1, levels + 1, size, len(x)))
+    below = np.empty_like(pooled)
+    total, exponent = integral[:, -1], -(x**2) / 2
+
+    def integrate(values: Floats) -> Floats:
+        return (values.reshape(-1, len(x)) @ integral).reshape(values.shape)
+
+    mass = np.zeros((levels + 1, size, 1))
+    for length in range(1, levels + 1):
+        runs = levels - length + 1
+        mass = mass[:runs] + shares.T[length - 1 :, :, None]
+        split = np.einsum(
+            "dsbx,dsbx->sbx", below[1:length, :runs], pooled[length - 1 : 0 : -1, length:]
+        )
+        # The floor keeps the products clear of slow subnormal numbers.
+        density = np.exp(np.maximum(mass * exponent, -100))
+        density *= (1 - split @ total)[..., None] * np.sqrt(mass / (2 * np.pi))
+        pooled[length, length:] = density
+        below[length, :runs] = integrate(split + density)
+
+    # counted[l, end]: the columns before `end` form l levels, the highest at most x.
+    counted = below
+    counted[:] = 0
+    counted[0, 0] = 1
+    for end in range(1, levels + 1):
+        last = np.einsum("lsbx,sbx->lbx", counted[:end, :end], pooled[end:0:-1, end])
+        if end < levels:
+            counted[1 : end + 1, end] = integrate(last)
+    return (last @ total).T
