@@ -1,0 +1,1 @@
+"""Stage 1: from labelled input to checked counts."""

@@ -1,0 +1,1 @@
+"""Read tables from CSV, TSV and Excel files as people save them."""

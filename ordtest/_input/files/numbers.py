@@ -1,0 +1,65 @@
+"""Numbers and missing values, as they are written in files."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+
+_NUMBER = re.compile(
+    r"[+-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
+)
+_GROUPED = {
+    mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}(\{other}\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is written like a number, in any common style."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def plain_number(text: str) -> float | None:
+    """The value of a number with a decimal point or comma, if that is what `text` is."""
+    try:
+        return (
+            float(re.sub("[ '\u2019]", "", text).replace(",", ".")) if is_number(text) else None
+        )
+    except ValueError:
+        return None
+
+
+def parse_counts(cells: Iterable[str], sep: str, thousands: str | None) -> dict[str, Any]:
+    """Each distinct cell as a number, NaN, or itself if it is text."""
+    distinct = set(cells)
+    numbers = sorted(filter(is_number, distinct))
+    mark = _thousands_mark(numbers, sep) if thousands is None else thousands
+    values: dict[str, Any] = {
+        text: float("nan") if text in MISSING else text for text in distinct
+    }
+    for text in numbers:
+        grouped = mark in _GROUPED and _GROUPED[mark].fullmatch(text)
+        value = plain_number(text.replace(mark, "") if grouped else text)
+        if value is not None:
+            values[text] = value
+    return values
+
+
+def _thousands_mark(numbers: list[str], sep: str) -> str:
+    """Tell 17,066 from 17.066 by the other numbers, or by the file's separator."""
+    for mark, other in (",.", ".,"):
+        marked = [text for text in numbers if mark in text]
+        if not marked or not all(map(_GROUPED[mark].fullmatch, marked)):
+            continue
+        # Semicolons go with a decimal comma; everything else, with a decimal point.
+        usual = mark == ("." if sep == ";" else ",")
+        certain = any(text.count(mark) > 1 or other in text for text in marked)
+        fixed_decimals = len(marked) == len(numbers)
+        if certain or (usual and (sep == "," or not fixed_decimals)):
+            return mark
+        raise ValueError(
+            f"The count {marked[0]!r} is ambiguous: {mark!r} may separate thousands or "
+            f"decimals. Set thousands to {mark!r} or to {other!r}."
+        )
+    return ""
