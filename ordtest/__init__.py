@@ -1,0 +1,74 @@
+"""Tests of the likelihood ratio order for ordered outcomes.
+
+Start with `LROrderTest`. Everything public is listed in ``__all__``.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from ordtest import datasets
+    from ordtest._api.estimator import LROrderTest
+    from ordtest._api.results import LROrderResults, StratifiedResults
+    from ordtest._common.errors import OrdtestWarning, SolverError
+    from ordtest._input.files.reader import read_table
+    from ordtest._null.chibar import ChiBarSquared
+    from ordtest._planning.effects import proportional_odds
+    from ordtest._planning.power import PowerResult
+    from ordtest._planning.study import PowerStudy, power_study
+    from ordtest._report.tables import Summary, SummaryTable
+    from ordtest._results.records import OrderTestResult, SuperiorityResult, WilcoxonResult
+    from ordtest._statistics.divergence import PhiDivergence
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ChiBarSquared",
+    "LROrderResults",
+    "LROrderTest",
+    "OrderTestResult",
+    "OrdtestWarning",
+    "PhiDivergence",
+    "PowerResult",
+    "PowerStudy",
+    "SolverError",
+    "StratifiedResults",
+    "Summary",
+    "SummaryTable",
+    "SuperiorityResult",
+    "WilcoxonResult",
+    "datasets",
+    "power_study",
+    "proportional_odds",
+    "read_table",
+]
+
+# Names load on first use, so that `ordtest --help` need not wait for pandas.
+_HOMES = {
+    "_api.estimator": ["LROrderTest"],
+    "_api.results": ["LROrderResults", "StratifiedResults"],
+    "_common.errors": ["OrdtestWarning", "SolverError"],
+    "_input.files.reader": ["read_table"],
+    "_null.chibar": ["ChiBarSquared"],
+    "_planning.effects": ["proportional_odds"],
+    "_planning.power": ["PowerResult"],
+    "_planning.study": ["PowerStudy", "power_study"],
+    "_report.tables": ["Summary", "SummaryTable"],
+    "_results.records": ["OrderTestResult", "SuperiorityResult", "WilcoxonResult"],
+    "_statistics.divergence": ["PhiDivergence"],
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "datasets":
+            return _importlib.import_module("ordtest.datasets")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(_importlib.import_module(f"ordtest.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'ordtest' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

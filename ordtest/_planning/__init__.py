@@ -1,0 +1,1 @@
+"""Power, sample size and comparisons of statistics, on top of the core."""

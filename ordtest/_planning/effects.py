@@ -1,0 +1,133 @@
+"""State and check a trial's design: outcome probabilities and group sizes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ordtest._common.arrays import Floats, Ints
+from ordtest._common.checks import check_count
+from ordtest._common.limits import check_shape, check_subjects
+from ordtest._null.levels import MAX_RECURSION_LEVELS
+from ordtest._statistics.families import G2, evaluate
+from ordtest._statistics.ranks import rank_trend
+
+_SUM_TOLERANCE = 1e-6
+
+
+def proportional_odds(control: ArrayLike, odds_ratio: ArrayLike) -> Floats:
+    """Outcome probabilities for a trial, from the control group's and an odds ratio.
+
+    Parameters
+    ----------
+    control : array_like
+        The control group's probability of each level, in order.
+    odds_ratio : float or sequence of float
+        The factor on the odds of being above any level. Over 1, it moves subjects to
+        later levels. A sequence gives one further group each, all against the control.
+
+    Returns
+    -------
+    numpy.ndarray
+        One row per group, the control first: the `probs` of `LROrderTest.power`.
+
+    Examples
+    --------
+    >>> from ordtest import proportional_odds
+    >>> proportional_odds([0.5, 0.25, 0.25], 3)
+    array([[0.5 , 0.25, 0.25],
+           [0.25, 0.25, 0.5 ]])
+    """
+    base = as_distributions("control", control)
+    if base.ndim != 1:
+        raise ValueError("control must be one row of probabilities.")
+    ratios = _as_floats("odds_ratio", odds_ratio).reshape(-1, 1)
+    if not ratios.size or not ((ratios > 0) & (ratios < np.inf)).all():
+        raise ValueError(f"odds_ratio must be positive and finite; got {odds_ratio!r}.")
+    above = np.append(base[::-1].cumsum()[::-1], 0)
+    scale = np.append(0, base.cumsum()) + ratios * above
+    # The difference of neighbouring cumulative probabilities, without the subtraction.
+    return np.vstack([base, ratios * base / (scale[:, :-1] * scale[:, 1:])])
+
+
+def _as_floats(name: str, values: Any) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold numbers, in rows of one length.") from None
+
+
+def as_distributions(name: str, values: Any) -> Floats:
+    """Check one row of probabilities, or several."""
+    probs = _as_floats(name, values)
+    if probs.ndim not in (1, 2) or probs.shape[-1] < 2:
+        raise ValueError(f"{name} needs a probability for each of two or more levels.")
+    if not (probs >= 0).all():
+        raise ValueError(f"{name} must not hold negative or missing probabilities.")
+    sums = probs.sum(-1, keepdims=True)
+    if (wrong := np.flatnonzero(np.abs(sums - 1) > _SUM_TOLERANCE)).size:
+        which = f"row {wrong[0]} of {name}" if probs.ndim == 2 else name
+        raise ValueError(
+            f"Probabilities must sum to 1, but {which} sums to {sums.flat[wrong[0]]:.7g}. "
+            "Divide counts, percentages or rounded values by their sum."
+        )
+    return probs / sums
+
+
+def as_probs(name: str, values: Any) -> Floats:
+    """Check one row of probabilities per group."""
+    probs = as_distributions(name, values)
+    if probs.ndim != 2 or len(probs) < 2:
+        raise ValueError(
+            f"{name} needs one row of probabilities for each of two or more groups. "
+            "proportional_odds builds it from a control group and an odds ratio."
+        )
+    if max(probs.shape) > MAX_RECURSION_LEVELS:
+        raise ValueError(
+            f"Planning is limited to {MAX_RECURSION_LEVELS} levels or groups. Merge "
+            "neighbouring levels."
+        )
+    check_shape(*probs.shape)
+    return probs
+
+
+def as_sizes(nobs: Any, groups: int) -> Ints:
+    """Check the group sizes: one for all groups, or one each."""
+    sizes = list(nobs) if np.iterable(nobs) else [nobs] * groups
+    if len(sizes) != groups:
+        raise ValueError(f"nobs needs one size for each of {groups} groups; got {len(sizes)}.")
+    sizes = [check_count("Each size in nobs", size) for size in sizes]
+    check_subjects(sum(sizes))
+    return np.array(sizes, dtype=np.int64)
+
+
+def as_allocation(ratio: Any, groups: int) -> Floats:
+    """Check the relative group sizes, and scale the smallest to 1."""
+    sizes = _as_floats("ratio", ratio)
+    if sizes.ndim == 0:
+        sizes = np.array([1] + [sizes] * (groups - 1))
+    if sizes.shape != (groups,) or not ((sizes > 0) & (sizes < np.inf)).all():
+        raise ValueError(
+            f"ratio must be a positive number, or one for each of {groups} groups; "
+            f"got {ratio!r}."
+        )
+    return sizes / sizes.min()
+
+
+def effect_size(probs: Floats, sizes: Floats | Ints, alternative: str) -> float:
+    """G2 per subject in the population; -1 if the effect opposes the alternative."""
+    joint = np.rint(1e12 * probs * (sizes / sizes.sum())[:, None])
+    joint = joint[joint.any(1)][:, joint.any(0)]
+    if np.abs(probs - probs[0]).max() < 1e-9:
+        return 0.0
+    opposed = {"increasing": -1, "decreasing": 1}.get(alternative)
+    value = evaluate(joint[None], [G2], alternative)[0, 0]
+    return -1.0 if rank_trend([joint]) == opposed else float(value) / 1e12
+
+
+def wrong_direction(alternative: str) -> str:
+    """What to say of an effect that opposes the alternative."""
+    return (
+        f"The effect in probs is in the wrong direction for alternative={alternative!r}. "
+        "Swap the rows, invert the odds ratio or change alternative."
+    )

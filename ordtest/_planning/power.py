@@ -1,0 +1,126 @@
+"""The power of one test, and the sample size that reaches a given power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ordtest._common.arrays import Floats, Ints
+from ordtest._common.checks import check_probability
+from ordtest._common.errors import warn
+from ordtest._common.limits import MAX_SUBJECTS
+from ordtest._null.procedure import Procedure
+from ordtest._planning.decisions import Rule
+from ordtest._planning.effects import (
+    as_allocation,
+    as_probs,
+    as_sizes,
+    effect_size,
+    wrong_direction,
+)
+from ordtest._planning.rates import rejection_rates
+
+
+@dataclass(frozen=True)
+class PowerResult:
+    """A design and its power, from `LROrderTest.power` or `LROrderTest.sample_size`."""
+
+    nobs: tuple[int, ...]
+    """The number of subjects in each group."""
+    power: float
+    """The probability of a p-value of at most alpha."""
+    se: float
+    """Its standard error; 0 if `exact`."""
+    exact: bool
+    """Whether all possible tables were enumerated, not simulated."""
+
+
+def power(
+    procedure: Procedure,
+    probs: Any,
+    nobs: Any,
+    alpha: float,
+    n_sim: int | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> PowerResult:
+    """See `LROrderTest.power`."""
+    rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
+    probs = as_probs("probs", probs)
+    sizes = as_sizes(nobs, len(probs))
+    if effect_size(probs, sizes, procedure.alternative) < 0:
+        warn(wrong_direction(procedure.alternative))
+    return _power(rule, probs, sizes, n_sim, n_jobs, progress)
+
+
+def _power(rule: Rule, probs: Floats, sizes: Ints, *options: Any) -> PowerResult:
+    found = rejection_rates(rule, [probs], sizes, *options)
+    return PowerResult(
+        tuple(sizes.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
+    )
+
+
+def sample_size(
+    procedure: Procedure,
+    probs: Any,
+    target: float,
+    alpha: float,
+    ratio: Any,
+    n_sim: int | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> PowerResult:
+    """See `LROrderTest.sample_size`."""
+    rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
+    probs = as_probs("probs", probs)
+    allocation = as_allocation(ratio, len(probs))
+    if check_probability("power", target) <= alpha:
+        raise ValueError(
+            f"power must exceed alpha ({alpha}), which chance alone gives; got {target}."
+        )
+    if procedure.method == "monte-carlo" and rule.most_hits < 0:
+        raise ValueError(
+            f"The power is unreachable: with n_resamples={procedure.n_resamples} no p-value "
+            f"is as small as alpha={alpha}. Raise n_resamples."
+        )
+    effect = effect_size(probs, allocation, procedure.alternative)
+    if effect < 0:
+        raise ValueError(wrong_direction(procedure.alternative))
+
+    @cache
+    def at(unit: int) -> PowerResult:
+        sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
+        return _power(rule, probs, sizes, n_sim, n_jobs, progress)
+
+    # The normal approximation for one constraint is a little too hopeful for several.
+    needed = 1.2 * (ndtri(target) - ndtri(alpha)) ** 2 / max(effect, 1e-300)
+    most = int(MAX_SUBJECTS / (allocation.sum() + len(allocation)))
+    unit = _first(lambda unit: at(unit).power >= target, needed / allocation.sum(), most)
+    if unit is None:
+        raise ValueError(
+            f"A power of {target} is unreachable with up to 1e12 subjects, because the "
+            "groups in probs differ too little or not at all. State a larger effect."
+        )
+    return at(unit)
+
+
+def _first(enough: Callable[[int], bool], guess: float, most: int) -> int | None:
+    """Bracket, then bisect, the size at which `enough` turns true."""
+    if guess > most:
+        return None
+    low = high = int(np.ceil(guess))
+    factor = 1.15
+    while not enough(high):
+        if high == most:
+            return None
+        low, high, factor = high, min(int(high * factor) + 1, most), factor**1.5
+    while low and enough(low):
+        low, high, factor = int(low / factor), low, factor**1.5
+    # Beyond a thousand, single subjects are far below the simulation's resolution.
+    while high - low > max(1, high // 1000):
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high

@@ -1,0 +1,183 @@
+"""Compare the size and power of many statistics, as the paper does."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import logit
+
+from ordtest._common.arrays import Floats
+from ordtest._common.checks import check_probability
+from ordtest._null.procedure import make_procedure
+from ordtest._planning.decisions import Rule
+from ordtest._planning.effects import as_distributions, as_probs, as_sizes
+from ordtest._planning.rates import Rates, rejection_rates
+from ordtest._planning.study_plot import DALE_BOUND, plot_study
+from ordtest._statistics.divergence import as_divergences, divergence_label
+from ordtest._statistics.families import G2, WILCOXON, X2, both_families
+
+_REFERENCES = {"efficiency_g2": G2, "efficiency_x2": X2}
+
+
+class PowerStudy:
+    """The outcome of `power_study`."""
+
+    def __init__(self, table: pd.DataFrame, nobs: tuple[int, ...], alpha: float) -> None:
+        self._table, self._nobs, self._alpha = table, nobs, alpha
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row per effect and statistic.
+
+        The columns are ``effect``, ``statistic`` (T, S or W), ``divergence``, ``size``,
+        ``power``, ``dale`` (whether the size meets Dale's criterion), ``efficiency_g2``
+        and ``efficiency_x2``. Simulated figures each have a column ending in ``_se``.
+        """
+        return self._table.copy()
+
+    @property
+    def exact(self) -> bool:
+        """Whether all possible tables were enumerated, not simulated."""
+        return "power_se" not in self._table
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot size with Dale's band, power and both efficiencies against lambda.
+
+        Parameters
+        ----------
+        ax : array of matplotlib.axes.Axes of shape (4, 2), optional
+            Where to draw; by default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_study(self._table, self._nobs, self._alpha, ax)
+
+    def __repr__(self) -> str:
+        how = "enumerated" if self.exact else "simulated"
+        return f"PowerStudy(nobs={self._nobs}, alpha={self._alpha}, {how})\n{self._table}"
+
+
+def power_study(
+    probs: ArrayLike | Mapping[Any, ArrayLike],
+    nobs: Any,
+    *,
+    null_probs: ArrayLike | None = None,
+    divergences: Iterable[Any] | None = None,
+    alpha: float = 0.05,
+    alternative: str = "increasing",
+    method: str = "asymptotic",
+    n_resamples: int = 9999,
+    n_sim: int | None = None,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> PowerStudy:
+    """Compare the T and S families and Wilcoxon's test on one design.
+
+    A statistic's efficiency is its power minus its size, relative to that of G2 or X2,
+    minus 1. Dale's criterion asks that the logit of the size be within 0.35 of the logit
+    of `alpha`. Wilcoxon's test is included for two groups only.
+
+    Parameters
+    ----------
+    probs : array_like or mapping
+        One row of outcome probabilities per group, or several such effects by name.
+    nobs : int or sequence of int
+        The size of each group.
+    null_probs : array_like, optional
+        The distribution under which sizes are found; by default, each effect's pooled one.
+    divergences : iterable, optional
+        Values of lambda, names or `PhiDivergence` objects; by default the paper's nine.
+    alpha : float, default 0.05
+        The nominal level.
+    alternative, method, n_resamples, rng
+        As in `LROrderTest`.
+    n_sim, n_jobs, progress
+        As in `LROrderTest.power`.
+
+    Examples
+    --------
+    >>> from ordtest import power_study
+    >>> probs = [[0.4, 0.3, 0.3], [0.2, 0.3, 0.5]]
+    >>> study = power_study(probs, (20, 4), null_probs=[1 / 3] * 3, divergences=[0, 1])
+    >>> study.table[["statistic", "divergence", "size", "dale"]].round(4)
+      statistic  divergence    size   dale
+    0         T         0.0  0.0760  False
+    1         T         1.0  0.0463   True
+    2         S         0.0  0.0760  False
+    3         S         1.0  0.0443   True
+    4         W         NaN  0.0523   True
+    """
+    procedure = make_procedure(
+        alternative=alternative, method=method, n_resamples=n_resamples, rng=rng, simulates=True
+    )
+    effects = _effects(probs)
+    shape = next(iter(effects.values())).shape
+    sizes = as_sizes(nobs, shape[0])
+    shown = both_families(as_divergences(divergences)) + [WILCOXON] * (shape[0] == 2)
+    statistics = list(dict.fromkeys([*_REFERENCES.values(), *(s.canonical for s in shown)]))
+    lines = [statistics.index(each.canonical) for each in shown]
+    nulls = [
+        _null(sizes @ effect / sizes.sum() if null_probs is None else null_probs, shape)
+        for effect in effects.values()
+    ]
+    scenarios, places = np.unique([*effects.values(), *nulls], axis=0, return_inverse=True)
+    rule = Rule(procedure, statistics, check_probability("alpha", alpha))
+    found = rejection_rates(rule, list(scenarios), sizes, n_sim, n_jobs, progress)
+    labels = {
+        "statistic": [each.family for each in shown],
+        "divergence": [
+            np.nan if s == WILCOXON else divergence_label(s.divergence) for s in shown
+        ],
+    }
+    parts = []
+    for name, effect, null in zip(effects, *places.reshape(2, -1), strict=True):
+        figures = {
+            key: each[lines] for key, each in _figures(found, effect, null, alpha).items()
+        }
+        parts.append(pd.DataFrame({"effect": [name] * len(shown), **labels, **figures}))
+    return PowerStudy(pd.concat(parts, ignore_index=True), tuple(sizes.tolist()), alpha)
+
+
+def _effects(probs: Any) -> dict[Any, Floats]:
+    if not isinstance(probs, Mapping):
+        return {"effect": as_probs("probs", probs)}
+    effects = {name: as_probs(f"probs[{name!r}]", each) for name, each in probs.items()}
+    if len({each.shape for each in effects.values()}) != 1:
+        raise ValueError(
+            "probs needs one or more effects, all with the same groups and levels."
+        )
+    return effects
+
+
+def _null(values: Any, shape: tuple[int, ...]) -> Floats:
+    probs = as_distributions("null_probs", values)
+    if probs.shape not in (shape, shape[1:]):
+        raise ValueError(f"null_probs needs one probability for each of {shape[1]} levels.")
+    return np.broadcast_to(probs, shape)
+
+
+def _figures(found: Rates, effect: int, null: int, alpha: float) -> dict[str, Any]:
+    size, power = found.rates[null], found.rates[effect]
+    figures = {
+        "size": size,
+        "power": power,
+        "dale": np.abs(logit(size) - logit(alpha)) <= DALE_BOUND,
+    }
+    errors = {"size_se": found.se[null], "power_se": found.se[effect]}
+    gain = power - size
+    for r, name in enumerate(_REFERENCES):
+        base = gain[r] if abs(gain[r]) > 1e-12 else np.nan
+        ratio = gain / base
+        figures[name] = ratio - 1
+        if found.joint is not None and found.n_sim:
+            # The delta method, allowing for both tests having seen the same tables.
+            rates, joint = (found.rates[[effect, null]], found.joint[[effect, null], :, r])
+            squares = rates - 2 * ratio * joint + ratio**2 * rates[:, [r]]
+            variance = (squares - (rates - ratio * rates[:, [r]]) ** 2).sum(0)
+            errors[f"{name}_se"] = np.sqrt(np.maximum(variance, 0) / found.n_sim) / abs(base)
+    return figures if found.n_sim is None else figures | errors

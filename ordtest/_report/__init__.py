@@ -1,0 +1,1 @@
+"""Stage 6: summaries, dictionaries and plots of results."""

@@ -1,0 +1,188 @@
+"""Pictures of a table and its fit."""
+
+from collections.abc import Sequence
+from itertools import cycle, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordtest._common.arrays import Floats
+from ordtest._report.canvas import COLOURS, get_axes, label, pyplot, root_figure
+from ordtest._report.formats import METHODS, number, statistic_name, tail
+from ordtest._report.summary import stratum_name
+from ordtest._results.analysis import Analysis
+from ordtest._results.table import TableAnalysis
+
+_MOST_TICKS = 16
+_MOST_BARS = 40
+
+
+def headline(res: Analysis) -> str:
+    """The test's result in one line."""
+    pvalue = tail(res.statistic, res._main)
+    return (
+        f"{statistic_name(res._procedure.statistic)} = {number(res.statistic, 2)}, "
+        f"p {'' if pvalue.startswith('<') else '= '}{pvalue} ({METHODS[res.method]})"
+    )
+
+
+def plot_table(res: TableAnalysis, ax: Any) -> Any:
+    """Stacked bars beside the likelihood ratios; the bars alone for a single axes."""
+    grid = res._grid
+    panels = 1 if ax is not None and np.size(ax) == 1 else 2
+    height = min(4.6 + 0.3 * (len(grid.rows) - 2) + 0.12 * max(len(grid.columns) - 6, 0), 12)
+    axes = get_axes(ax, (1, panels), (12, height))
+    _bars(axes[0], grid.values, [label(row) for row in grid.rows], grid.columns)
+    axes[0].set_title("Outcome by group")
+    if panels == 2:
+        _ratios(axes[1], res)
+    return root_figure(axes[0])
+
+
+def plot_strata(res: Analysis, strata: dict[Any, TableAnalysis], ax: Any) -> Any:
+    """Stacked bars for each group of each stratum."""
+    levels = res._grid.columns
+    counts, names = [], []
+    places: list[float] = []
+    for gap, (name, each) in enumerate(strata.items()):
+        for row, line in zip(each._grid.rows, each._grid.values, strict=True):
+            counts.append(np.zeros(len(levels)))
+            counts[-1][levels.get_indexer(each._grid.columns)] = line
+            names.append(label(f"{stratum_name(name)}: {row}", 30))
+            places.append(len(places) + gap / 2)
+    (axes,) = get_axes(ax, (1, 1), (9, min(2.4 + 0.5 * len(counts), 20)))
+    _bars(axes, np.array(counts), names, levels, places)
+    axes.set_title(f"Outcome by stratum and group: {headline(res)}")
+    return root_figure(axes)
+
+
+def _thinned(count: int, most: int) -> np.ndarray:
+    """Evenly spaced positions, first and last included."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _bars(
+    ax: Any, counts: Floats, names: list[str], levels: pd.Index, places: Sequence[float] = ()
+) -> None:
+    y = np.array(places or range(len(counts)), dtype=float)
+    shares = 100 * counts / counts.sum(1, keepdims=True)
+    edges = shares.cumsum(1)
+    colours = pyplot().get_cmap("viridis")(np.linspace(0.05, 0.95, len(levels)))
+    handles = []
+    for share, edge, colour in zip(shares.T, edges.T, colours, strict=True):
+        style = {"color": colour, "edgecolor": "white", "linewidth": 0.6}
+        handles.append(ax.barh(y, share, 0.62, edge - share, **style))
+        ink = "black" if colour[1] > 0.6 else "white"
+        for i in np.flatnonzero((share >= 4.5) & (len(y) <= _MOST_BARS)):
+            middle = edge[i] - share[i] / 2
+            ax.text(
+                middle, y[i], f"{share[i]:.0f}", color=ink, ha="center", va="center", size=9
+            )
+    for i in np.flatnonzero(np.diff(y) == 1):
+        heights = np.broadcast_to([[y[i] + 0.31], [y[i + 1] - 0.31]], (2, len(levels) - 1))
+        ax.plot(edges[i : i + 2, :-1], heights, color="0.5", linewidth=0.7)
+    ticks = _thinned(len(y), _MOST_BARS)
+    ax.set_yticks(y[ticks], [f"{names[i]}\n(n = {counts[i].sum():,.0f})" for i in ticks])
+    ax.set(xlim=(0, 100), ylim=(y[-1] + 0.5, -0.5), xlabel="Subjects (%)")
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    shown = _thinned(len(levels), _MOST_TICKS)
+    texts = [label(levels[j], 22) for j in shown]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    columns = min(len(shown), 66 // (longest + 7))
+    # A legend fills its columns first; this order makes it read along the lines.
+    order = np.argsort(np.arange(len(shown)) % columns, kind="stable")
+    _legend_below(ax, [handles[shown[i]] for i in order], [texts[i] for i in order], columns)
+
+
+def _legend_below(ax: Any, handles: list[Any], texts: list[str], columns: int) -> None:
+    ax.legend(
+        handles,
+        texts,
+        ncols=columns,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        frameon=False,
+        fontsize=9,
+        handlelength=1.2,
+        columnspacing=1.2,
+    )
+
+
+def _likelihood_ratios(counts: Floats) -> Floats:
+    shares = counts / counts.sum(1, keepdims=True)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return shares[1:] / shares[:-1]
+
+
+def _ratios(ax: Any, res: TableAnalysis) -> None:
+    grid = res._grid
+    observed, fitted = (_likelihood_ratios(grid.values), _likelihood_ratios(res._restricted))
+    both = np.concatenate([observed.ravel(), fitted.ravel(), [0.8, 1.25]])
+    finite = both[(both > 0) & np.isfinite(both)]
+    margin = (finite.max() / finite.min()) ** 0.15
+    low, high = finite.min() / margin, finite.max() * margin
+    x = np.arange(len(grid.columns))
+    handles, texts = [], []
+    styles = zip(
+        cycle(COLOURS), cycle("osDPX"), observed, fitted, pairwise(grid.rows), strict=False
+    )
+    for i, (colour, marker, seen, fit, (earlier, later)) in enumerate(styles):
+        at = x + 0.3 * (i - (len(observed) - 1) / 2) / len(observed)
+        (line,) = ax.plot(at, fit.clip(low, high), color=colour)
+        inside = (seen > 0) & np.isfinite(seen)
+        (points,) = ax.plot(
+            at[inside],
+            seen[inside],
+            marker,
+            color=colour,
+            markeredgecolor="white",
+            markersize=8,
+        )
+        for limit, edge, arrow in ((0, low, "v"), (np.inf, high, "^")):
+            off = at[seen == limit]
+            ax.plot(
+                off,
+                np.full(len(off), edge),
+                arrow,
+                color=colour,
+                fillstyle="none",
+                markersize=9,
+            )
+        handles.append((line, points))
+        texts.append(f"{label(later, 26)} / {label(earlier, 26)}")
+    key = "Points: observed.  Line: fitted under H1."
+    if ((both == 0) | np.isinf(both)).any():
+        key += "\nOpen triangles: 0 or infinite."
+    ax.legend(
+        handles[:8],
+        texts[:8],
+        title=key,
+        title_fontsize=9,
+        fontsize=9,
+        framealpha=0.7,
+        edgecolor="none",
+    )
+    ax.axhline(1, color="0.6", linewidth=0.8, linestyle=":", zorder=0)
+    ax.set(yscale="log", ylabel="Likelihood ratio (log scale)", xlim=(-0.5, len(x) - 0.5))
+    _plain_log_ticks(ax, high / low)
+    ticks = _thinned(len(x), _MOST_TICKS)
+    crowded = max(
+        len(word) for j in ticks for word in f"{grid.columns[j]} .".split()
+    ) > 62 / len(ticks)
+    names = [label(grid.columns[j], 32 if crowded else 62 // len(ticks)) for j in ticks]
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    ax.set_xticks(ticks, names, size=9, **slant)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_title(headline(res))
+
+
+def _plain_log_ticks(ax: Any, span: float) -> None:
+    from matplotlib import ticker
+
+    steps = (1, 1.5, 2, 3, 5, 7) if span < 8 else (1, 2, 5) if span < 1000 else (1,)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

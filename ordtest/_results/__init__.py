@@ -1,0 +1,1 @@
+"""Stage 5: the numbers of an analysis, under the labels that the user gave."""

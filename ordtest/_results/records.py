@@ -1,0 +1,51 @@
+"""Small, read-only results."""
+
+from dataclasses import dataclass, field
+
+from ordtest._null.chibar import ChiBarSquared
+
+
+@dataclass(frozen=True)
+class OrderTestResult:
+    """The test of the order, as the null hypothesis, against no restriction."""
+
+    statistic: float
+    """The distance from the data to the nearest table that obeys the order."""
+    pvalue: float
+    """Small if the data contradict the order. It is conservative."""
+    pvalue_se: float
+    """Its standard error; 0 unless the weights were simulated."""
+    method: str
+    """Always ``"asymptotic"``: a composite null has no exact or Monte Carlo version."""
+    distribution: ChiBarSquared = field(repr=False, compare=False)
+    """The null distribution, calibrated at independence."""
+
+
+@dataclass(frozen=True)
+class WilcoxonResult:
+    """Wilcoxon's mid-rank test."""
+
+    statistic: float
+    """W, the sum of the first group's mid-ranks."""
+    z: float
+    """W in standard units: negative when the second group is higher."""
+    pvalue: float
+    """The p-value, for the fit's alternative."""
+    pvalue_se: float
+    """Its standard error; 0 unless the method is Monte Carlo."""
+    method: str
+    """The method that gave the p-value."""
+
+
+@dataclass(frozen=True)
+class SuperiorityResult:
+    """The chance that a subject of the second group is higher, with ties as half."""
+
+    estimate: float
+    """The estimate."""
+    lower: float
+    """The lower confidence limit."""
+    upper: float
+    """The upper confidence limit."""
+    se: float
+    """Brunner and Munzel's standard error; NaN for a group of one."""

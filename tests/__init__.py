@@ -1,0 +1,1 @@
+"""Tests, which compare the package with independent answers."""

@@ -1,0 +1,24 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+plt.switch_backend("agg")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20140226)
+
+
+@pytest.fixture
+def arthritis():
+    """A plain crosstab, with G2 = 13.5298."""
+    rows, columns = ["Placebo", "Treated"], ["None", "Some", "Marked"]
+    return pd.DataFrame([[29, 7, 7], [13, 7, 21]], rows, columns)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
