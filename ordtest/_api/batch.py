@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Floats, Ints, chunk_length, slices
+from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, slices
 from ordtest._common.errors import SolverError, warn
 from ordtest._common.parallel import run_chunks
 from ordtest._input.collections import naming, split_tables
@@ -65,7 +65,8 @@ def _chunks(procedure: Procedure, stacks: Stacks) -> Iterator[tuple[Ints, Floats
         slow = has_simulated_weights(stack.shape[1:], procedure.alternative)
         slow = slow or procedure.method != "asymptotic"
         length = _SLOW_TABLES_PER_CHUNK if slow else chunk_length(stack[0].size)
-        yield from ((where[part], stack[part]) for part in slices(len(where), length))
+        # A worker's copy must be laid out like ours, or sums round differently.
+        yield from ((where[part], as_stack(stack[part])) for part in slices(len(where), length))
 
 
 def _test_chunk(procedure: Procedure, stack: Floats, names: pd.Index) -> Floats:

@@ -131,12 +131,12 @@ def _check_frame(table: pd.DataFrame, stated_rows: bool) -> None:
             "outcome). Use fit_strata for a stratified table."
         )
     if table.to_numpy().dtype.kind not in "iuf" and len(table):
-        for label, column in table.items():
+        for label, column in reversed(list(table.items())):
             if _holds_labels(column):
                 raise ValueError(
                     f"Column {quoted([label])} holds values such as "
-                    f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} If it "
-                    "names the groups of a crosstab, make it the index with set_index."
+                    f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} In a "
+                    "crosstab, remove such a column, or use set_index if it names the groups."
                 )
     unlabelled = table.index.name is None and table.columns.name is None
     if unlabelled and not stated_rows and _is_a_sample(table):

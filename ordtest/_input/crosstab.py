@@ -67,9 +67,9 @@ def finish(grid: Grid, remarks: Remarks) -> Grid:
     """Drop what is empty, and require something to compare."""
     grid = drop_empty(grid, remarks)
     if len(grid.rows) < 2:
-        found = f"only {quoted(grid.rows)} has subjects" if len(grid.rows) else "it is empty"
+        found = f"only {quoted(grid.rows)} has" if len(grid.rows) else "none has"
+        advice = remarks.notes[0] if remarks.notes else "Put the groups in the rows."
         raise ValueError(
-            f"The table needs at least two non-empty groups (rows), but {found}. "
-            "Check that the groups are in the rows and the outcome levels in the columns."
+            f"The test needs at least two non-empty groups, but {found} subjects. {advice}"
         )
     return grid

@@ -48,14 +48,18 @@ def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
                 remarks.note(f"The {name} holds the sums, and was dropped as totals.")
                 grid = grid.keep(np.arange(grid.values.shape[axis]) != i, axis)
             elif orders[axis] is None and labels[i].casefold() != "n":
-                suspects.append((axis, name))
-    if len({axis for axis, _ in suspects}) == 2:
+                suspects.append((axis, name, bool((line == grid.values.max(axis)).all())))
+    if len({axis for axis, *_ in suspects}) == 2:
         raise ValueError(
             f"The {suspects[0][1]} and {suspects[-1][1]} are named like totals but do "
             "not hold the sums. Remove them, or if they are data, give col_order."
         )
-    for _, name in suspects:
-        remarks.note(f"The {name} does not hold the sums, so it was kept as data.")
+    for _, name, is_largest in suspects:
+        sentence = f"The {name} does not hold the sums, so it was kept as data."
+        if is_largest:
+            remarks.doubt(f"{sentence} If it is totals with an error, remove it.")
+        else:
+            remarks.note(sentence)
     return grid
 
 

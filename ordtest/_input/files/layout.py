@@ -59,13 +59,14 @@ def find_crosstab(
     start = next(i for i in numeric if filled(rows[i]) >= width)
     while start - 1 in numeric and filled(rows[start - 1]) >= width - 2:
         start -= 1
-    stop = max(i for i, row in enumerate(rows) if filled(row) >= max(width - 2, 2)) + 1
+    stop = 1 + max(numeric[-1], *(i for i, row in enumerate(rows) if filled(row) >= width))
     body = rows[start:stop]
     if _are_subjects(body, forced=row_labels is not None):
         return None
     above = [i for i in range(start) if filled(rows[i]) > 1]
     heading = above[-1] if above and header is not False else None
-    if header is not False and _starts_with_labels(body, heading is not None, header):
+    is_wide = heading is not None and filled(rows[heading]) >= width - 1
+    if header is not False and _starts_with_labels(body, is_wide, header):
         heading, start = start, start + 1
     if heading is None:
         table, titles, between = without_blank_columns(body), rows[:start], []

@@ -1,5 +1,6 @@
 """read_table: a crosstab or a table of subjects from a file."""
 
+import unicodedata
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -96,7 +97,12 @@ def read_table(
 def _records(rows: list[Row], names: list[str] | None) -> pd.DataFrame:
     """The text of the named columns, or of all, numbered from 1 below the header."""
     width = usual_width(rows)
-    top = [i for i, row in enumerate(rows[:100]) if names and set(names) <= set(row)]
+    wanted = {str(name).casefold(): name for name in names or []}
+    top = [
+        i
+        for i, row in enumerate(rows[:100])
+        if names and wanted.keys() <= set(map(str.casefold, row))
+    ]
     start = (
         top[0]
         if top
@@ -111,6 +117,9 @@ def _records(rows: list[Row], names: list[str] | None) -> pd.DataFrame:
     ):
         # R's write.table gives the row names no heading.
         heading = ("", *heading)
+    # A column's name may differ in case from the one asked for, if that is absent.
+    absent = {key: name for key, name in wanted.items() if name not in heading}
+    heading = tuple(absent.get(cell.casefold(), cell) for cell in heading)
     check_columns(names or [], list(heading))
     if long := next((row for row in body if len(row) > len(heading)), None):
         raise ValueError(
@@ -149,9 +158,14 @@ def _check_distinct(labels: Iterable[str], case_sensitive: bool) -> None:
     seen: dict[Any, str] = {}
     for label in labels:
         number = plain_number(label)
-        key = label if case_sensitive else label.casefold() if number is None else number
+        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        key = label if case_sensitive else folded if number is None else number
         if seen.setdefault(key, label) != label:
-            how = "in letter case" if number is None else "in how the number is written"
+            how = (
+                "in letter case or typography"
+                if number is None
+                else "in how the number is written"
+            )
             raise ValueError(
                 f"The labels {quoted([seen[key], label])} differ only {how}. Write them "
                 "alike, or set case_sensitive (--case-sensitive) if they do differ."
