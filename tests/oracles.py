@@ -118,3 +118,11 @@ def optimality_gap(table, fitted):
     slack = np.abs(sums[:-1, :-1])[slopes > 1e-8]
     margins = np.abs([*sums[-1], *sums[:, -1]])
     return max(margins.max(), -sums.min(), -slopes.min(), slack.max(initial=0))
+
+
+def stirling(count):
+    """Unsigned Stirling numbers of the first kind, over count!."""
+    row = [1]
+    for n in range(1, count):
+        row = [n * a + b for a, b in zip([*row, 0], [0, *row], strict=True)]
+    return np.array([number / math.factorial(count) for number in row])

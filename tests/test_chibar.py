@@ -12,20 +12,12 @@ from scipy import integrate, stats
 from ordtest import ChiBarSquared
 from ordtest._null import levels
 from ordtest._null.chibar import sum_of
-from tests.oracles import REFERENCE, fit
+from tests.oracles import REFERENCE, fit, stirling
 
 
 def covariance(totals):
     differences = np.diff(np.eye(len(totals)), axis=0)
     return differences / np.asarray(totals) @ differences.T
-
-
-def stirling(count):
-    """Unsigned Stirling numbers of the first kind, over count!."""
-    row = [1]
-    for n in range(1, count):
-        row = [n * a + b for a, b in zip([*row, 0], [0, *row], strict=True)]
-    return np.array([number / math.factorial(count) for number in row])
 
 
 def orthant(cov):

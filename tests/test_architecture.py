@@ -1,0 +1,70 @@
+"""The shape of the package: imports point backwards, and only public names show."""
+
+import ast
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import ordtest
+
+ROOT = Path(ordtest.__file__).parent
+STAGES = [
+    "_common",
+    "_input",
+    "_fits",
+    "_statistics",
+    "_null",
+    "_results",
+    "_report",
+    "_planning",
+    "_api",
+]
+NUMERICAL = {"_common", "_fits", "_statistics", "_null"}
+
+
+def imports():
+    graph = {}
+    for path in ROOT.glob("*/**/*.py"):
+        name = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
+        graph[name] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {
+                    node.module,
+                    *(f"{node.module}.{each.name}" for each in node.names),
+                }
+            elif isinstance(node, ast.Import):
+                graph[name] |= {each.name for each in node.names}
+    return graph
+
+
+def test_imports_point_backwards_without_a_cycle():
+    graph = imports()
+    TopologicalSorter(graph).prepare()
+    for module, used in graph.items():
+        stage = module.split(".")[1]
+        reached = {name.split(".")[1] for name in used if name.startswith("ordtest.")}
+        assert reached <= set(STAGES[: STAGES.index(stage) + 1]), module
+        if stage in NUMERICAL:
+            assert "pandas" not in used, module
+            assert "_input" not in reached, module
+
+
+def test_only_public_names_are_exported():
+    assert all(getattr(ordtest, name).__doc__ for name in ordtest.__all__)
+    assert {name for name in vars(ordtest) if not name.startswith("_")} == set(ordtest.__all__)
+    assert [path.name for path in ROOT.glob("[a-z]*.py")] == ["datasets.py"]
+
+
+def test_heavy_libraries_load_on_first_use():
+    code = """
+import sys
+from ordtest import *
+LROrderTest(solver="direct").fit([[5, 3], [2, 6]])
+print(*{"cvxpy", "statsmodels", "matplotlib", "scipy.stats", "joblib"} & set(sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == ""

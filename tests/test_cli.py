@@ -1,0 +1,113 @@
+"""The ordtest command."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from ordtest import LROrderTest, datasets
+from ordtest._cli import EXAMPLES, main
+from tests.oracles import TABLES, subjects
+
+STREP = TABLES["strep_tb"]
+ROWS = ["rows.csv", "--group", "arm", "--outcome", "outcome"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, arthritis):
+    monkeypatch.chdir(tmp_path)
+    arthritis.to_csv("table.csv")
+    subjects(arthritis).to_csv("rows.csv")
+
+    def command(*args):
+        try:
+            status = main(args)
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+@pytest.mark.parametrize("form", ["text", "html", "latex", "csv"])
+def test_formats(run, form):
+    summary = LROrderTest().fit(datasets.load_ulcer()).summary()
+    expected = getattr(summary, f"as_{form}")().rstrip("\n") + "\n"
+    assert run("--example", "ulcer", "--format", form) == (0, expected, "")
+
+
+def test_every_dataset_is_an_example():
+    assert sorted(f"load_{name}" for name in EXAMPLES) == datasets.__all__
+
+
+def test_options_mirror_the_estimator(run, arthritis):
+    params = {
+        "statistic": "T",
+        "divergence": -0.5,
+        "alternative": "decreasing",
+        "method": "monte-carlo",
+        "solver": "direct",
+        "n_resamples": 99,
+        "rng": 4,
+    }
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in params.items()]
+    _, out, _ = run(
+        "table.csv", *flags, "--row-order", "Treated", "Placebo", "--format", "json"
+    )
+    assert json.loads(out) == LROrderTest(**params).fit(arthritis.iloc[::-1]).to_dict()
+
+
+def test_subject_rows_warn_until_the_order_is_stated(run):
+    status, out, err = run(*ROWS, "--format", "json")
+    assert (status, json.loads(out)["nobs"]) == (0, 84)
+    assert "alphabetical" in err
+    assert "--col-order" in err
+    _, out, err = run(*ROWS, "--col-order", "None", "Some", "Marked")
+    assert ("13.5298" in out, err) == (True, "")
+
+
+def test_strata_and_a_plot(run, tmp_path):
+    parts = [
+        subjects(pd.DataFrame(counts, STREP["rows"], STREP["columns"]), baseline=name)
+        for name, counts in STREP["strata"].items()
+    ]
+    pd.concat(parts).to_excel("rows.xlsx", index=False)
+    for extra, expected in [([], STREP), (["--strata", "baseline"], STREP["stratified"])]:
+        _, out, _ = run("rows.xlsx", *ROWS[1:], *extra, "--format", "json", "--plot", "a.png")
+        assert json.loads(out)["statistic"] == approx(expected["G2"])
+        assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+        (tmp_path / "a.png").unlink()
+
+
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        ([], "Give one FILE"),
+        (["absent.csv"], "absent.csv"),
+        (["."], "directory"),
+        (["rows.csv"], "--group"),
+        (ROWS[:3], "both group and outcome"),
+        ([*ROWS, "--count", "n"], "no column 'n'"),
+        (["table.csv", "--method", "best"], "method must be"),
+        (["table.csv", "--divergence", "1/0"], "divergence"),
+        (["table.csv", "--format", "pdf"], "invalid choice"),
+        (["table.csv", "--col-order", "None,Some,Marked"], "unknown labels"),
+        (["table.csv", "--plot", "absent/a.png"], "absent"),
+        (["--example", "ulcer", "--group", "arm"], "need a FILE"),
+    ],
+)
+def test_an_error_is_one_line(run, args, message):
+    status, out, err = run(*args)
+    assert status != 0
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "ordtest", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--col-order" in done.stdout
+    assert "numpy" not in done.stderr
