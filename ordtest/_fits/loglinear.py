@@ -58,9 +58,9 @@ def local_odds_ratios(fitted: Floats) -> Floats:
         return np.divide(*cross_products(fitted))
 
 
-def odds_ratio_limits(table: Floats, glm: Any, alpha: float) -> tuple[Floats, Floats]:
-    """The GLM's Wald limits for the local odds ratios; NaN beside an empty cell."""
-    means = np.where(table > 0, np.reshape(np.asarray(glm.mu), table.shape), np.nan)
+def odds_ratio_limits(table: Floats, means: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """Wald limits for the local odds ratios of the GLM's `means`; NaN by an empty cell."""
+    means = np.where(table > 0, np.reshape(means, table.shape), np.nan)
     # The cells' log means are independent, with variance 1/mean. The same variance
     # taken from cov_params() cancels badly when a reference cell is empty.
     pairs = 1 / means[:-1] + 1 / means[1:]

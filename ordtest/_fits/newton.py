@@ -87,37 +87,54 @@ def _score(residuals: Floats, design: Floats) -> Floats:
 def _step(
     design: Floats, curvature: Floats, score: Floats, moving: Bools, slopes: Floats
 ) -> Floats:
-    """Maximise the quadratic model, keeping the slopes non-negative."""
-    from scipy.optimize import nnls
-
-    used = np.asarray(moving.any(0))
-    bounded = slopes[:, used[-slopes.shape[1] :]]
-    free = int(used.sum()) - bounded.shape[1]
-    mask = moving[:, None, used]
-    blocks = [np.sqrt(curvature)[:, :, None] * design[:, used] * mask]
-    if not mask.all():
-        # A unit row pins a parameter that moves in other tables of the stack only.
-        blocks.append(np.eye(mask.shape[2]) * ~mask)
-    root = np.asarray(np.linalg.qr(np.concatenate(blocks, axis=1), mode="r"))
+    """Maximise the quadratic model in the moving parameters, keeping slopes >= 0."""
+    effects = design.shape[1] - slopes.shape[1]
+    # Few slopes move at once, so gather each table's own and leave out the rest.
+    widest = max(moving[:, effects:].sum(1).max(), 1)
+    chosen = np.argsort(~moving[:, effects:], axis=1, kind="stable")[:, :widest]
+    columns = np.hstack([np.tile(np.arange(effects), (len(chosen), 1)), chosen + effects])
+    mask = np.take_along_axis(moving, columns, 1)
+    weighted = design.T[columns] * np.sqrt(curvature)[:, None] * mask[:, :, None]
+    # Unit rows pin the parameters that only fill up the stack.
+    pins = np.argsort(mask, axis=1, kind="stable")[:, None, : (~mask).sum(1).max()]
+    pinned = (np.arange(mask.shape[1])[:, None] == pins) & ~mask[:, :, None]
+    root = np.linalg.qr(np.concatenate([weighted, pinned], axis=2).swapaxes(1, 2), mode="r")
+    gradient = np.take_along_axis(score, columns, 1) * mask
     try:
-        target = np.linalg.solve(root.swapaxes(1, 2), (score * moving)[:, used, None])
-        step = np.linalg.solve(root, target)[:, :, 0]
-        blocked = np.flatnonzero((bounded + step[:, free:] < 0).any(1))
-        if blocked.size:
-            root, target, now = root[blocked], target[blocked], bounded[blocked]
-            corner = root[:, free:, free:]
-            goal = (corner @ now[:, :, None] + target[:, free:])[:, :, 0]
-            limit = 50 * now.shape[1]
-            new = [nnls(*pair, maxiter=limit)[0] for pair in zip(corner, goal, strict=True)]
-            move = np.array(new) - now
-            rest = target[:, :free] - root[:, :free, free:] @ move[:, :, None]
-            effects = np.linalg.solve(root[:, :free, :free], rest)[:, :, 0]
-            step[blocked] = np.hstack([effects, move])
+        step = _bounded_step(np.asarray(root), gradient, np.take_along_axis(slopes, chosen, 1))
     except (RuntimeError, ValueError) as error:
         raise SolverError(f"A Newton step of the restricted fit failed: {error}") from error
     full = np.zeros(moving.shape)
-    full[:, used] = step
-    return full * moving
+    np.put_along_axis(full, columns, step * mask, 1)
+    return full
+
+
+def _bounded_step(root: Floats, gradient: Floats, slopes: Floats) -> Floats:
+    """The step for the Hessian `root.T @ root`, whose last parameters are `slopes`."""
+    from scipy.optimize import nnls
+
+    free = gradient.shape[1] - slopes.shape[1]
+    target = _forward_solve(root.swapaxes(1, 2), gradient)
+    corner = root[:, free:, free:]
+    move = _back_solve(corner, target[:, free:])
+    for i in np.flatnonzero((slopes + move < 0).any(1)):
+        goal = corner[i] @ slopes[i] + target[i, free:]
+        move[i] = nnls(corner[i], goal, maxiter=50 * len(goal))[0] - slopes[i]
+    rest = target[:, :free] - np.einsum("bij,bj->bi", root[:, :free, free:], move)
+    return np.hstack([_back_solve(root[:, :free, :free], rest), move])
+
+
+def _forward_solve(lower: Floats, right: Floats) -> Floats:
+    """Substitution across a whole stack; LAPACK's would take one table at a time."""
+    solution = np.empty_like(right)
+    for i in range(right.shape[1]):
+        known = np.einsum("bj,bj->b", lower[:, i, :i], solution[:, :i])
+        solution[:, i] = (right[:, i] - known) / lower[:, i, i]
+    return solution
+
+
+def _back_solve(upper: Floats, right: Floats) -> Floats:
+    return _forward_solve(upper[:, ::-1, ::-1], right[:, ::-1])[:, ::-1]
 
 
 def _step_length(fitted: Floats, change: Floats, gain: Floats) -> Floats:

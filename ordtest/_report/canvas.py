@@ -35,7 +35,17 @@ def root_figure(ax: Any) -> Any:
     return ax.figure.figure
 
 
-def label(value: Any, width: int = 18) -> str:
+def label(value: Any, width: int, lines: int = 3) -> str:
     """A user's label, wrapped, and kept from being read as mathematics."""
-    lines = textwrap.wrap(str(value), width, max_lines=4, placeholder="...")
-    return "\n".join(lines).replace("$", r"\$")
+    text = " ".join(str(value).split())
+    if len(text) > width * lines:
+        # Labels that begin alike often differ at the end, so cut the middle.
+        half = (width * lines - 1) // 2
+        text = f"{text[:half]}\u2026{text[-half:]}"
+    return textwrap.fill(text, width).replace("$", r"\$")
+
+
+def fits(value: Any, width: int) -> bool:
+    """Whether a label wraps into three lines with no word broken."""
+    lines = textwrap.wrap(str(value), width, break_long_words=False)
+    return len(lines) <= 3 and all(len(line) <= width for line in lines)

@@ -6,8 +6,6 @@ from ordtest._null.pvalues import PValue
 from ordtest._statistics.divergence import divergence_label
 from ordtest._statistics.families import G2, X2, Statistic
 
-METHODS = {"asymptotic": "asymptotic", "exact": "exact", "monte-carlo": "Monte Carlo"}
-
 
 class Number(str):
     """A formatted number. Every other cell of a table is text, and is guarded as such."""
@@ -57,5 +55,5 @@ def statistic_name(statistic: Statistic) -> str:
 def method_name(result: PValue) -> str:
     """How a p-value was found, with any simulation error."""
     details = [f"{result.draws:,} draws"] * bool(result.draws)
-    details += [f"se {result.se:.2g}"] * bool(result.se)
-    return ", ".join([METHODS[result.method], *details])
+    details += [f"se {number(result.se)}"] * bool(result.se)
+    return ", ".join([result.method, *details])

@@ -38,7 +38,7 @@ def plot_null(res: Analysis, ax: Any) -> Any:
         axes.stairs(heights, bins, fill=True, color="0.8", zorder=0, label=name)
         top = max(top, heights.max())
     name = "Observed" + " (off the scale)" * (res.statistic > place)
-    axes.axvline(place, color=COLOURS[1], label=name, clip_on=False, zorder=3)
+    axes.axvline(place, ymax=0.72, color=COLOURS[1], label=name, clip_on=False, zorder=3)
     axes.set(xlim=(0, edges[-1]), ylim=(0, 1.15 * top or 1), ylabel="Density under H0")
     axes.set(xlabel=statistic_name(procedure.statistic), title=headline(res))
     axes.spines[["top", "right"]].set_visible(False)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._report.canvas import COLOURS, get_axes, label, pyplot, root_figure
-from ordtest._report.formats import METHODS, number, statistic_name, tail
+from ordtest._report.canvas import COLOURS, fits, get_axes, label, pyplot, root_figure
+from ordtest._report.formats import number, statistic_name, tail
 from ordtest._report.summary import stratum_name
 from ordtest._results.analysis import Analysis
 from ordtest._results.table import TableAnalysis
@@ -23,7 +23,7 @@ def headline(res: Analysis) -> str:
     pvalue = tail(res.statistic, res._main)
     return (
         f"{statistic_name(res._procedure.statistic)} = {number(res.statistic, 2)}, "
-        f"p {'' if pvalue.startswith('<') else '= '}{pvalue} ({METHODS[res.method]})"
+        f"p {'' if pvalue.startswith('<') else '= '}{pvalue} ({res.method})"
     )
 
 
@@ -31,9 +31,9 @@ def plot_table(res: TableAnalysis, ax: Any) -> Any:
     """Stacked bars beside the likelihood ratios; the bars alone for a single axes."""
     grid = res._grid
     panels = 1 if ax is not None and np.size(ax) == 1 else 2
-    height = min(4.6 + 0.3 * (len(grid.rows) - 2) + 0.12 * max(len(grid.columns) - 6, 0), 12)
+    height = 3.9 + 0.3 * min(len(grid.rows) - 2, 24) + _legend_height(grid.columns)
     axes = get_axes(ax, (1, panels), (12, height))
-    _bars(axes[0], grid.values, [label(row) for row in grid.rows], grid.columns)
+    _bars(axes[0], grid.values, [label(row, 20) for row in grid.rows], grid.columns)
     axes[0].set_title("Outcome by group")
     if panels == 2:
         _ratios(axes[1], res)
@@ -49,9 +49,11 @@ def plot_strata(res: Analysis, strata: dict[Any, TableAnalysis], ax: Any) -> Any
         for row, line in zip(each._grid.rows, each._grid.values, strict=True):
             counts.append(np.zeros(len(levels)))
             counts[-1][levels.get_indexer(each._grid.columns)] = line
-            names.append(label(f"{stratum_name(name)}: {row}", 30))
+            names.append(label(f"{stratum_name(name)}: {row}", 32))
             places.append(len(places) + gap / 2)
-    (axes,) = get_axes(ax, (1, 1), (9, min(2.4 + 0.5 * len(counts), 20)))
+    (axes,) = get_axes(
+        ax, (1, 1), (9, 1.5 + 0.5 * min(len(counts), 36) + _legend_height(levels))
+    )
     _bars(axes, np.array(counts), names, levels, places)
     axes.set_title(f"Outcome by stratum and group: {headline(res)}")
     return root_figure(axes)
@@ -76,9 +78,8 @@ def _bars(
         ink = "black" if colour[1] > 0.6 else "white"
         for i in np.flatnonzero((share >= 4.5) & (len(y) <= _MOST_BARS)):
             middle = edge[i] - share[i] / 2
-            ax.text(
-                middle, y[i], f"{share[i]:.0f}", color=ink, ha="center", va="center", size=9
-            )
+            text = f"{share[i]:.{1 if 99 < share[i] < 100 else 0}f}"
+            ax.text(middle, y[i], text, color=ink, ha="center", va="center", size=9)
     for i in np.flatnonzero(np.diff(y) == 1):
         heights = np.broadcast_to([[y[i] + 0.31], [y[i + 1] - 0.31]], (2, len(levels) - 1))
         ax.plot(edges[i : i + 2, :-1], heights, color="0.5", linewidth=0.7)
@@ -87,18 +88,9 @@ def _bars(
     ax.set(xlim=(0, 100), ylim=(y[-1] + 0.5, -0.5), xlabel="Subjects (%)")
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    shown = _thinned(len(levels), _MOST_TICKS)
-    texts = [label(levels[j], 22) for j in shown]
-    longest = max(len(line) for text in texts for line in text.split("\n"))
-    columns = min(len(shown), 66 // (longest + 7))
-    # A legend fills its columns first; this order makes it read along the lines.
-    order = np.argsort(np.arange(len(shown)) % columns, kind="stable")
-    _legend_below(ax, [handles[shown[i]] for i in order], [texts[i] for i in order], columns)
-
-
-def _legend_below(ax: Any, handles: list[Any], texts: list[str], columns: int) -> None:
+    shown, texts, columns = _legend(levels)
     ax.legend(
-        handles,
+        [handles[j] for j in shown],
         texts,
         ncols=columns,
         loc="upper center",
@@ -109,6 +101,19 @@ def _legend_below(ax: Any, handles: list[Any], texts: list[str], columns: int) -
         handlelength=1.2,
         columnspacing=1.2,
     )
+
+
+def _legend(levels: pd.Index) -> tuple[np.ndarray, list[str], int]:
+    """The levels that a legend has room for, their texts and its number of columns."""
+    shown = _thinned(len(levels), _MOST_TICKS)
+    texts = [label(levels[j], 30, 3) for j in shown]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    return shown, texts, min(len(shown), 80 // (longest + 7))
+
+
+def _legend_height(levels: pd.Index) -> float:
+    _, texts, columns = _legend(levels)
+    return 0.2 * sum(text.count("\n") + 1 for text in texts) / columns
 
 
 def _likelihood_ratios(counts: Floats) -> Floats:
@@ -127,7 +132,7 @@ def _ratios(ax: Any, res: TableAnalysis) -> None:
     x = np.arange(len(grid.columns))
     handles, texts = [], []
     styles = zip(
-        cycle(COLOURS), cycle("osDPX"), observed, fitted, pairwise(grid.rows), strict=False
+        cycle(COLOURS), cycle("osDhX"), observed, fitted, pairwise(grid.rows), strict=False
     )
     for i, (colour, marker, seen, fit, (earlier, later)) in enumerate(styles):
         at = x + 0.3 * (i - (len(observed) - 1) / 2) / len(observed)
@@ -152,7 +157,8 @@ def _ratios(ax: Any, res: TableAnalysis) -> None:
                 markersize=9,
             )
         handles.append((line, points))
-        texts.append(f"{label(later, 26)} / {label(earlier, 26)}")
+        names = [label(later, 32, 1), label(earlier, 32, 1)]
+        texts.append((" / " if len("".join(names)) < 32 else " /\n").join(names))
     key = "Points: observed.  Line: fitted under H1."
     if ((both == 0) | np.isinf(both)).any():
         key += "\nOpen triangles: 0 or infinite."
@@ -169,10 +175,11 @@ def _ratios(ax: Any, res: TableAnalysis) -> None:
     ax.set(yscale="log", ylabel="Likelihood ratio (log scale)", xlim=(-0.5, len(x) - 0.5))
     _plain_log_ticks(ax, high / low)
     ticks = _thinned(len(x), _MOST_TICKS)
-    crowded = max(
-        len(word) for j in ticks for word in f"{grid.columns[j]} .".split()
-    ) > 62 / len(ticks)
-    names = [label(grid.columns[j], 32 if crowded else 62 // len(ticks)) for j in ticks]
+    crowded = not all(fits(grid.columns[j], 66 // len(ticks)) for j in ticks)
+    names = [
+        label(grid.columns[j], 50, 1) if crowded else label(grid.columns[j], 66 // len(ticks))
+        for j in ticks
+    ]
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(ticks, names, size=9, **slant)
     ax.spines[["top", "right"]].set_visible(False)

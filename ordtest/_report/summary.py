@@ -8,7 +8,6 @@ import numpy as np
 from ordtest._input.grid import Grid
 from ordtest._null.pvalues import PValue
 from ordtest._report.formats import (
-    METHODS,
     Number,
     method_name,
     number,
@@ -55,7 +54,7 @@ def strata_summary(res: Analysis, strata: dict[Any, TableAnalysis], alpha: float
             *map(whole, each._grid.values.shape),
             number(each.statistic),
             tail(each.statistic, each._main),
-            METHODS[each.method],
+            each.method,
         ]
         for name, each in strata.items()
     ]
@@ -144,7 +143,7 @@ def _tests(res: Analysis) -> SummaryTable:
     if res.alternative != "two-sided":
         order = res._order
         result = PValue(order.pvalue, order.method, order.pvalue_se)
-        rows.append(_test_row("Order test: H1 against no restriction", order.statistic, result))
+        rows.append(_test_row("Order test (null: H1)", order.statistic, result))
     return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
 
 
@@ -159,11 +158,11 @@ def _families(res: Analysis) -> SummaryTable:
         for family in "TS":
             value, result = outcomes[Statistic(family, statistic.divergence)]
             row += [number(value), tail(value, result)]
-            row += [METHODS[result.method]] * (len(methods) > 1)
+            row += [result.method] * (len(methods) > 1)
         rows.append(row)
     title = "Power-divergence statistics"
     if len(methods) == 1:
-        title += f" ({METHODS[methods.pop()]} p-values)"
+        title += f" ({methods.pop()} p-values)"
     return SummaryTable(title, header, rows)
 
 

@@ -91,9 +91,9 @@ class SummaryTable:
         if self.header:
             rows.insert(1, r"\hline")
         title = rf"\noindent\textbf{{{_latex(self.title)}}}\par\nopagebreak\smallskip"
-        opening = rf"\noindent\begin{{tabular}}{{{columns}}}"
+        opening = rf"\noindent{{\small\tabcolsep=4pt\begin{{tabular}}{{{columns}}}"
         return "\n".join(
-            [title, opening, r"\hline", *rows, r"\hline", r"\end{tabular}\par\bigskip"]
+            [title, opening, r"\hline", *rows, r"\hline", r"\end{tabular}}\par\bigskip"]
         )
 
     def as_csv(self) -> str:

@@ -65,7 +65,7 @@ def approximations(result: PValue, asked: str) -> list[str]:
         rough = " So far into the tail, trust only its order of magnitude."
         notes.append(
             "The chi-bar weights were simulated from a fixed seed, which gives the "
-            f"p-value a standard error of {result.se:.2g}."
+            f"p-value a standard error of {result.se:.1e}."
             + rough
             * (result.se > 0.2 * result.value)
         )
@@ -76,7 +76,7 @@ def side_draws(draws: int) -> str:
     """Why the further tests of a report did not get the fit's full method."""
     return (
         f"To keep this report quick, its further Monte Carlo p-values use {draws:,} "
-        f"draws, so none is below {1 / (draws + 1):.2g}. The results' statistics() and "
+        f"draws, so none is below {1 / (draws + 1):.1e}. The results' statistics() and "
         "wilcoxon use the fit's own method wherever it is affordable."
     )
 

@@ -16,6 +16,9 @@ from ordtest._statistics.divergence import Comparison, distance
 from ordtest._statistics.families import KULLBACK, WILCOXON, Statistic
 from ordtest._statistics.ranks import rank_sum, rank_z, superiority
 
+# Beyond this the GLM takes many seconds to reproduce the counts, which are its means.
+_MOST_CELLS_FOR_GLM = 400
+
 
 class TableAnalysis(Analysis):
     """The fits, parameters and effect sizes of one table."""
@@ -93,7 +96,8 @@ class TableAnalysis(Analysis):
             cell), and ``restricted``. Above 1, the later group favours the later level.
         """
         alpha, counts = check_probability("alpha", alpha), self._grid.values
-        lower, upper = loglinear.odds_ratio_limits(counts, self.glm_results, alpha)
+        means = self.glm_results.mu if counts.size <= _MOST_CELLS_FOR_GLM else counts
+        lower, upper = loglinear.odds_ratio_limits(counts, means, alpha)
         columns = {
             "observed": loglinear.local_odds_ratios(counts),
             "lower": lower,
