@@ -13,7 +13,7 @@ from ordtest._null import chains, monte_carlo
 from ordtest._null.blocks import Blocks
 from ordtest._null.enumeration import Enumeration
 from ordtest._null.rank_sum import rank_sum_tails
-from ordtest._statistics.families import G2, KULLBACK, WILCOXON, evaluate
+from ordtest._statistics.families import G2, WILCOXON, evaluate
 from tests.oracles import TABLES, TRAUMA, ULCER, exact_pvalue, fit, random_table
 
 ALTERNATIVES = ["increasing", "decreasing", "two-sided"]
@@ -66,7 +66,7 @@ def test_the_fast_algorithms_equal_enumeration_where_they_truncate(monkeypatch, 
     table = np.array(table, float)
     observed = evaluate(table[None], [G2, WILCOXON], "increasing")[:, 0]
     expected = Enumeration(table).pvalues([G2, WILCOXON], observed, "increasing")
-    walk = chains.Walk(chains.Chains(Blocks(table)), KULLBACK, observed[0])
+    walk = chains.Walk(chains.Chains(Blocks(table)), G2, observed[0])
     (tail,) = rank_sum_tails(table, "increasing")
     assert [walk.pvalue(), tail.probability()] == approx(expected, rel=1e-10, abs=0)
 
@@ -80,6 +80,19 @@ def test_two_by_two_is_fishers_test(table):
     expected = ways / math.comb(a + b + c + d, b + d)
     res = fit(table, method="exact")
     assert [res.pvalue, res.wilcoxon.pvalue] == approx([expected] * 2, rel=1e-9, abs=0)
+
+
+def test_rates_that_round_alike_are_not_ties():
+    table = [[0, 156938759, 0], [2, 156938759, 2]]
+    assert fit(table, method="exact").pvalue == approx(7 / 16, rel=1e-6)
+
+
+def test_rank_sums_that_differ_are_not_ties():
+    table = [[2, 0, 1503836051], [0, 2, 4147982797]]
+    # The first group has three or more of the four low subjects, or just the lowest two.
+    p = 1503836053 / 5651818852
+    expected = stats.binom.sf(2, 4, p) + p**2 * (1 - p) ** 2
+    assert fit(table, method="exact").wilcoxon.pvalue == approx(expected, rel=1e-6)
 
 
 def test_far_tails_are_accurate_and_never_zero():
@@ -183,7 +196,7 @@ def test_side_tables_say_where_they_fall_back():
     assert table["T_method"].tolist() == ["exact", "monte-carlo"]
     assert table.loc[1, "S_pvalue"] == fit(REMDESIVIR, method="exact", divergence=1).pvalue
     text = str(res.summary())
-    assert "Monte Carlo" in text
+    assert "monte-carlo" in text
     assert "9,999 draws" in text
     assert text == str(LROrderTest(method="exact").fit(REMDESIVIR).summary())
-    assert "Monte Carlo" not in str(fit(ULCER, method="exact").summary())
+    assert "monte-carlo" not in str(fit(ULCER, method="exact").summary())

@@ -178,6 +178,11 @@ def test_the_glm_gives_the_closed_form_parameters_and_intervals(rng, kind):
             assert first[["lower", "upper"]].isna().all()
 
 
+def test_the_glm_settles_small_cells_beside_huge_ones():
+    table = np.array([[5068, 19, 55390], [2580413, 3776207, 79184747872]])
+    assert_allclose(fit(table).glm_results.fittedvalues, table.ravel(), rtol=1e-8)
+
+
 def test_log_likelihoods_are_on_the_scale_of_the_glm():
     res = fit(ULCER)
     assert res.llf == approx(stats.poisson.logpmf(ULCER, res.fittedvalues).sum())

@@ -119,6 +119,32 @@ def test_sample_size_for_doses():
     assert LROrderTest(rng=1).power(DOSES, plan.nobs, n_sim=2000).power == approx(0.8, abs=0.05)
 
 
+@pytest.mark.parametrize("alpha", [1e-14, 1e-30])
+def test_the_exact_tests_power_at_a_tiny_level(alpha):
+    first, second = np.ogrid[:61, :61]
+    rejects = stats.hypergeom.sf(second - 1, 120, first + second, 60) <= alpha
+    expected = (
+        stats.binom.pmf(first, 60, 0.1) * stats.binom.pmf(second, 60, 0.9) * rejects
+    ).sum()
+    found = LROrderTest(method="exact").power([[0.9, 0.1], [0.1, 0.9]], 60, alpha=alpha)
+    assert found.power == approx(expected)
+
+
+def test_the_exact_tests_power_in_a_large_trial_nears_the_asymptotic_one():
+    probs = proportional_odds([0.25] * 4, 1.3)
+    exact, limit = (
+        LROrderTest(method=m, rng=0).power(probs, 500, n_sim=250)
+        for m in ("exact", "asymptotic")
+    )
+    assert exact.power == approx(limit.power, abs=0.02)
+
+
+def test_extreme_designs():
+    assert LROrderTest().power([[1, 0], [1, 0]], 10**11).power == 0
+    plan = LROrderTest(rng=0).sample_size([[1 - 1e-10, 1e-10], [1 - 9e-10, 9e-10]], n_sim=2000)
+    assert 5e9 < plan.nobs[0] < 1e10
+
+
 def test_proportional_odds():
     above = DOSES[:, ::-1].cumsum(1)[:, :-1]
     odds = above / (1 - above)

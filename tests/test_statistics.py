@@ -97,6 +97,30 @@ def test_own_phi_matches_the_power_family(phi, power, family, table):
     assert (own.statistic, own.pvalue) == approx((known.statistic, known.pvalue), rel=1e-9)
 
 
+@pytest.mark.parametrize("phi", [lambda x: x * np.log(x), lambda x: x * np.log(x) - x + 1])
+@pytest.mark.parametrize("table", [[[8765305, 5], [5107737, 7]], [[5743, 2, 3], [9449, 3, 5]]])
+def test_own_phi_keeps_ties_among_large_counts(phi, table):
+    own = fit(table, divergence=PhiDivergence(phi), method="exact")
+    assert own.pvalue == approx(fit(table, method="exact").pvalue, rel=1e-9)
+
+
+def test_own_phi_that_is_not_smooth_needs_its_second_derivative():
+    def phi(x):
+        return (x - 1) ** 2 + abs(x - 1) ** 3
+
+    p, q = np.array(pooled_fit(ULCER), float), np.tile(np.sum(ULCER, 0) / 2, 2)
+    assert fit(ULCER, divergence=PhiDivergence(phi, 2)).statistic == approx(q @ phi(p / q))
+
+
+@pytest.mark.parametrize(
+    ("table", "power"), [([[0, 4, 2], [1, 0, 3]], 1), ([[0, 1, 0], [1, 1, 3]], -2)]
+)
+def test_t_is_exactly_zero_when_its_two_terms_are_equal(table, power):
+    res = fit(table, statistic="T", divergence=power)
+    assert (res.statistic, res.pvalue) == (0, 1)
+    assert fit(table).statistic > 0
+
+
 def test_own_phi_outside_the_power_family():
     p, q = np.array(pooled_fit(ULCER), float), np.tile(np.sum(ULCER, 0) / 2, 2)
     res = fit(ULCER, divergence=PhiDivergence(lambda x: (x - 1) ** 2 / (x + 1)))

@@ -40,10 +40,13 @@ def fit_glm(table: Floats, names: list[str]) -> Any:
     with silenced(PerfectSeparationWarning), np.errstate(divide="ignore", invalid="ignore"):
         model = GLM(counts, design, family=Poisson(), hasconst=True)
         model.exog_names[:] = names
-        results = model.fit(start_params=start, atol=1e-7 + 1e-14 * counts.sum())
-    if not np.allclose(results.fittedvalues, counts, rtol=1e-5, atol=1e-5):
-        raise SolverError("The saturated Poisson GLM did not reproduce the counts.")
-    return results
+        # Huge counts make the deviance too noisy to show that the small ones have settled.
+        for _ in range(5):
+            results = model.fit(start_params=start, atol=1e-7 + 1e-14 * counts.sum())
+            if np.allclose(results.fittedvalues, counts, rtol=1e-8, atol=1e-7):
+                return results
+            start = results.params
+    raise SolverError("The saturated Poisson GLM did not reproduce the counts.")
 
 
 def unrestricted_theta(table: Floats, glm: Any) -> Floats:

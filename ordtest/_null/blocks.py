@@ -63,11 +63,12 @@ class Blocks:
         return np.maximum(np.ceil(low), 0).astype(np.int64), high.astype(np.int64)
 
     def work(self) -> float:
-        """The work of tabulating the blocks; infinite if it needs too much memory."""
+        """The work of tabulating the blocks; infinite if it cannot be done safely."""
         width = np.triu(self._high - self._low + 1.0, 1)
         entries = (np.maximum(width[0], 1)[:, None] / 2 * width[:, :-1]).sum()
         entries += 4 * width.sum()
-        if entries > _MAX_ENTRIES:
+        # Past 2**52, different rates can round to one float and pass for a tie.
+        if entries > _MAX_ENTRIES or self.second * self.n > 2**52:
             return np.inf
         later = width[:, ::-1].cumsum(1)[:, ::-1] - width
         steps = later[:, 1:] * width[:, 1:] * (1 + np.triu(width[:, :-1]) / 300)

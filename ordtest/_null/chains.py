@@ -15,7 +15,8 @@ import numpy as np
 from ordtest._common.arrays import Floats, Ints
 from ordtest._null.blocks import Blocks, Run
 from ordtest._null.conditional import tie_floor
-from ordtest._statistics.divergence import Comparison, Divergence, distance
+from ordtest._statistics.divergence import Comparison, distance
+from ordtest._statistics.families import Statistic
 
 _CHUNK = 2**15
 _PILOT = 2000
@@ -96,9 +97,9 @@ class Chains:
 class Walk:
     """The chains whose statistic stays below one observed value."""
 
-    def __init__(self, chains: Chains, divergence: Divergence, observed: float) -> None:
-        self._chains, self._divergence = chains, divergence
-        self._threshold = float(tie_floor(np.array(observed)))
+    def __init__(self, chains: Chains, statistic: Statistic, observed: float) -> None:
+        self._chains, self._divergence = chains, statistic.divergence
+        self._threshold = float(tie_floor(np.array(observed), statistic.tie_tolerance))
         runs = [chains.blocks.runs[key] for key in chains.links]
         sizes = [len(run.counts) for run in runs]
         # One numbering for all blocks lets branches through different links be pooled.

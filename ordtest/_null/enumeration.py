@@ -38,7 +38,7 @@ class Enumeration:
         tails = np.zeros(len(statistics))
         for tables, masses in self._chunks():
             values = evaluate(tables, statistics, alternative)
-            tails += (is_extreme(values, observed[:, None]) * masses).sum(1)
+            tails += (is_extreme(values, observed, statistics) * masses).sum(1)
         return tails / binomial_mass(self._second, self._n, self._second / self._n)
 
     @cached_property

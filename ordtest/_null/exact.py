@@ -52,7 +52,7 @@ def _by_chains(
     chains, found = Chains(blocks), {}
     budget -= setup
     for statistic, value in observed.items():
-        walk = Walk(chains, statistic.divergence, value)
+        walk = Walk(chains, statistic, value)
         if (budget := budget - walk.work()) < 0:
             break
         found[statistic] = walk.pvalue()

@@ -73,8 +73,8 @@ def monte_carlo_pvalues(
     seed: int,
 ) -> dict[Statistic, float]:
     """P-values that count the observed table as one of the draws, so are never 0."""
-    values = np.array(list(observed.values()))[:, None]
+    values = np.array(list(observed.values()))
     hits = np.zeros(len(values))
     for chunk in null_draws(strata, list(observed), alternative, draws, seed):
-        hits += is_extreme(chunk, values).sum(1)
+        hits += is_extreme(chunk, values, list(observed)).sum(1)
     return dict(zip(observed, ((hits + 1) / (draws + 1)).tolist(), strict=True))

@@ -26,6 +26,7 @@ from ordtest._statistics.families import WILCOXON, Statistic, evaluate
 # Resampling stops once a p-value is on one side of alpha with this little doubt.
 _DOUBT = 1e-5
 _DRAWS_BEFORE_EXACT = 4096
+_HITS_TO_STAND_IN = 1000
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def decide_enumerated(rule: Rule, tables: Floats, margins: Ints) -> Floats:
             critical = _critical_values(rule, stack[first])[sets]
             rejected[:, where] = _exceeds(rule, values, critical)
             continue
-        pvalues = _conditional_pvalues(stack, values, sets)
+        pvalues = _conditional_pvalues(rule, stack, values, sets)
         if rule.procedure.method != "monte-carlo":
             rejected[:, where] = (pvalues <= rule.level) & rule.can_reject(values)
         elif rule.most_hits >= 0:
@@ -93,14 +94,33 @@ def decide_simulated(
         resampled = np.full(len(stack), method != "asymptotic")
         if method == "auto" and min(stack.shape[1:]) > 2:
             resampled = has_small_expected(stack)
-        if (some := resampled).any():
-            rejected[:, where[some]] = _by_resampling(rule, stack[some], values[:, some], rng)
+        for own, some in _stand_ins(rule, stack, resampled):
+            if some.any():
+                rejected[:, where[some]] = _by_resampling(
+                    own, stack[some], values[:, some], rng
+                )
         if (some := ~resampled).any():
             present = tables[where[some]].sum(1) > 0
             rejected[:, where[some]] = _by_weights(
                 rule, stack[some], values[:, some], present, expected
             )
     return rejected
+
+
+def _stand_ins(rule: Rule, stack: Floats, chosen: Bools) -> list[tuple[Rule, Bools]]:
+    """Let many resamples stand in for the exact test where that is slow and smooth."""
+    shape, procedure = stack.shape[1:], rule.procedure
+    if (
+        procedure.method == "monte-carlo"
+        or min(shape) > 2
+        or max(shape) < 4
+        or rule.alpha < 1e-3
+    ):
+        return [(rule, chosen)]
+    large = (stack.sum((1, 2)) > 500) & ~has_small_expected(stack)
+    draws = round(_HITS_TO_STAND_IN / rule.alpha) - 1
+    many = replace(rule, procedure=replace(procedure, method="monte-carlo", n_resamples=draws))
+    return [(rule, chosen & ~large), (many, chosen & large)]
 
 
 def _critical_values(rule: Rule, stack: Floats) -> Floats:
@@ -147,24 +167,28 @@ def _by_weights(
     return _exceeds(rule, values, critical)
 
 
-def _conditional_pvalues(stack: Floats, values: Floats, sets: Ints) -> Floats:
+def _conditional_pvalues(rule: Rule, stack: Floats, values: Floats, sets: Ints) -> Floats:
     """Exact p-values, by ranking each complete set of tables with equal margins."""
     logs = -gammaln(stack + 1).sum((1, 2))
     peaks = np.full(sets.max() + 1, -np.inf)
     np.maximum.at(peaks, sets, logs)
     masses = np.exp(logs - peaks[sets])
     masses /= np.bincount(sets, masses)[sets]
-    starts = np.append(0, np.bincount(sets).cumsum())[sets]
-    pvalues = np.empty_like(values)
-    for line, own in zip(pvalues, np.fmin(values, 1e300), strict=True):
+    sizes = np.bincount(sets)
+    starts = sizes.cumsum() - sizes
+    # Each set is summed on a line of its own, so that small p-values stay accurate.
+    filled = np.arange(sizes.max()) < sizes[:, None]
+    ranked, pvalues = np.zeros(filled.shape), np.empty_like(values)
+    finite = np.fmin(values, 1e300).clip(-1e300)
+    for line, own, statistic in zip(pvalues, finite, rule.statistics, strict=True):
         # Complex numbers sort by set first, then from the most extreme table down.
         keys = sets - 1j * own
         order = np.argsort(keys)
-        through = np.append(0, masses[order].cumsum())
-        line[:] = (
-            through[keys[order].searchsorted(sets - 1j * tie_floor(own), "right")]
-            - through[starts]
-        )
+        ranked[filled] = masses[order]
+        floors = sets - 1j * tie_floor(own, statistic.tie_tolerance)
+        line[:] = ranked.cumsum(1)[
+            sets, keys[order].searchsorted(floors, "right") - starts[sets] - 1
+        ]
     return pvalues.clip(0, 1)
 
 
@@ -184,7 +208,9 @@ def _by_resampling(
             copies = shuffled(np.repeat(stack[live[part]], size, axis=0), rng)
             draws = evaluate(copies, rule.statistics, procedure.alternative)
             draws = draws.reshape(len(values), -1, size)
-            hits[:, live[part]] += is_extreme(draws, values[:, live[part], None]).sum(2)
+            hits[:, live[part]] += is_extreme(
+                draws, values[:, live[part]], rule.statistics
+            ).sum(2)
         drawn += size
         rejected |= undecided & (bdtr(hits, drawn, rule.alpha) < _DOUBT)
         undecided &= ~rejected & (bdtrc(hits - 1, drawn, rule.alpha) >= _DOUBT)

@@ -118,7 +118,7 @@ def effect_size(probs: Floats, sizes: Floats | Ints, alternative: str) -> float:
     """G2 per subject in the population; -1 if the effect opposes the alternative."""
     joint = np.rint(1e12 * probs * (sizes / sizes.sum())[:, None])
     joint = joint[joint.any(1)][:, joint.any(0)]
-    if np.abs(probs - probs[0]).max() < 1e-9:
+    if min(joint.shape) < 2 or np.allclose(probs, probs[0], rtol=1e-9, atol=0):
         return 0.0
     opposed = {"increasing": -1, "decreasing": 1}.get(alternative)
     value = evaluate(joint[None], [G2], alternative)[0, 0]

@@ -1,5 +1,6 @@
 """The power of one test, and the sample size that reaches a given power."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -95,10 +96,14 @@ def sample_size(
         sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
         return _power(rule, probs, sizes, n_sim, n_jobs, progress)
 
-    # The normal approximation for one constraint is a little too hopeful for several.
-    needed = 1.2 * (ndtri(target) - ndtri(alpha)) ** 2 / max(effect, 1e-300)
-    most = int(MAX_SUBJECTS / (allocation.sum() + len(allocation)))
-    unit = _first(lambda unit: at(unit).power >= target, needed / allocation.sum(), most)
+    # A normal approximation gives a first size, and the power found there corrects it.
+    shift = ndtri(target) - ndtri(alpha)
+    guess = 1.2 * shift**2 / max(effect, 1e-300) / allocation.sum()
+    most, unit = int(MAX_SUBJECTS / (allocation.sum() + len(allocation))), None
+    if guess <= most:
+        reached = ndtri(at(math.ceil(guess)).power) - ndtri(alpha)
+        guess = math.ceil(guess) / np.clip(reached / shift, 0.5, 1.5) ** 2
+        unit = _first(lambda unit: at(unit).power >= target, min(math.ceil(guess), most), most)
     if unit is None:
         raise ValueError(
             f"A power of {target} is unreachable with up to 1e12 subjects, because the "
@@ -107,18 +112,16 @@ def sample_size(
     return at(unit)
 
 
-def _first(enough: Callable[[int], bool], guess: float, most: int) -> int | None:
+def _first(enough: Callable[[int], bool], guess: int, most: int) -> int | None:
     """Bracket, then bisect, the size at which `enough` turns true."""
-    if guess > most:
-        return None
-    low = high = int(np.ceil(guess))
-    factor = 1.15
+    low = high = guess
+    factor = 1.02
     while not enough(high):
         if high == most:
             return None
-        low, high, factor = high, min(int(high * factor) + 1, most), factor**1.5
+        low, high, factor = high, min(int(high * factor) + 1, most), factor**2
     while low and enough(low):
-        low, high, factor = int(low / factor), low, factor**1.5
+        low, high, factor = int(low / factor), low, factor**2
     # Beyond a thousand, single subjects are far below the simulation's resolution.
     while high - low > max(1, high // 1000):
         middle = (low + high) // 2

@@ -57,6 +57,8 @@ def rejection_rates(
     """How often each of the rule's tests rejects, under each matrix of probabilities."""
     probs = np.array(scenarios)
     probs = probs[:, :, probs.any((0, 1))]
+    if probs.shape[2] < 2:
+        return Rates(np.zeros((len(probs), len(rule.statistics))))
     if rule.procedure.method == "exact":
         check_exact_applies(probs.shape[1:])
     if n_sim is None and _can_enumerate(sizes, probs.shape[2], len(rule.statistics)):

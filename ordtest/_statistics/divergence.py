@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import check_choice
@@ -110,9 +111,15 @@ class PhiDivergence:
         self.phi = phi
         self.slope_at_infinity = slope_at_infinity
         self._check_shape()
-        self.second_derivative = float(
-            self._curvature() if second_derivative is None else second_derivative
-        )
+        self._series, self._smooth = self._expand()
+        if second_derivative is None:
+            second_derivative = 2 * self._series[2]
+            if not self._smooth or second_derivative < 1e-9 * np.abs(self._series[:5]).max():
+                raise ValueError(
+                    "phi needs a positive second derivative at 1, and none was found. "
+                    "If it has one, pass it as second_derivative."
+                )
+        self.second_derivative = float(second_derivative)
         if not 0 < self.second_derivative < math.inf:
             raise ValueError(
                 f"second_derivative must be positive and finite; got {second_derivative}."
@@ -126,15 +133,21 @@ class PhiDivergence:
 
     @property
     def _at_zero(self) -> float:
-        return self.at_zero / self.second_derivative
+        return float(self.at_zero + self._series[1]) / self.second_derivative
 
     @property
     def _at_zero_in_t(self) -> float:
         return self._at_zero if math.isfinite(self.at_zero) else math.nan
 
     def _sum(self, cells: Comparison) -> Floats:
-        terms = cells.q * self._evaluate(cells.p / cells.q)
-        return terms.sum((1, 2)) / self.second_derivative
+        # The tangent at 1 sums to 0 over the cells, but its rounding error would not.
+        steps = (cells.p - cells.q) / cells.q
+        terms = self._evaluate(cells.p / cells.q) - self._series[1] * steps
+        if self._smooth:
+            # Close to 1, phi's own rounding times a large count would break ties.
+            near = np.abs(steps) < 1 / 128
+            terms[near] = steps[near] ** 2 * Polynomial(self._series[2:])(steps[near])
+        return (cells.q * terms).sum((1, 2)) / self.second_derivative
 
     def _evaluate(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -153,19 +166,13 @@ class PhiDivergence:
         if abs(values[24]) > 1e-12 * np.abs(values[20:29]).max():
             raise ValueError(f"phi(1) must be 0; subtract {values[24]:g} from phi.")
 
-    def _curvature(self) -> float:
-        """Second differences at halving steps, extrapolated to a step of 0."""
-        steps = 2.0 ** -np.arange(5, 9)
-        estimates = (self._evaluate(1 + steps) + self._evaluate(1 - steps)) / steps**2
-        for order in (4, 16):
-            estimates = (order * estimates[1:] - estimates[:-1]) / (order - 1)
-        coarse, fine = estimates
-        if not abs(coarse - fine) < 1e-6 * fine or fine < 1e-12:
-            raise ValueError(
-                "phi needs a positive second derivative at 1, and none was found. "
-                "If it has one, pass it as second_derivative."
-            )
-        return float(fine)
+    def _expand(self) -> tuple[Floats, bool]:
+        """Coefficients of phi(1 + d) in powers of d, and whether phi is that smooth."""
+        steps = np.arange(-16, 17) / 512
+        values = self._evaluate(1 + steps)
+        series = Polynomial.fit(steps, values, 9).convert()
+        smooth = np.abs(series(steps) - values).max() <= 1e-10 * np.abs(values).max()
+        return np.pad(series.coef, (0, 10 - len(series.coef))), bool(smooth)
 
     def _limit_at_zero(self) -> float:
         def value(x: float) -> float:

@@ -22,6 +22,11 @@ class Statistic:
     divergence: Divergence = KULLBACK
 
     @property
+    def tie_tolerance(self) -> float:
+        """The relative gap within which two values are one. W is a sum of whole numbers."""
+        return 1e-14 if self.family == "W" else 1e-9
+
+    @property
     def canonical(self) -> "Statistic":
         """T at lambda 0 is S at lambda 0, whose formula has no cancellation."""
         return G2 if self.family == "T" and self.divergence == KULLBACK else self
@@ -61,9 +66,12 @@ class Evaluator:
                 return np.abs(z)
             return z if self._alternative == "decreasing" else -z
         whole = distance(divergence, self._data_to_null, in_t=True)
-        with np.errstate(invalid="ignore"):
-            gain = whole - distance(divergence, self._data_to_fit, in_t=True)
-        return np.where(self._fit_is_null, 0.0, gain)
+        rest = distance(divergence, self._data_to_fit, in_t=True)
+        with np.errstate(invalid="ignore", over="ignore"):
+            gain = whole - rest
+            # The two distances can be equal though the fits differ; noise must not part them.
+            cancels = np.abs(gain) < 2e-14 * (np.abs(whole) + self._data_to_null.lost)
+        return np.where(self._fit_is_null | cancels, 0.0, gain)
 
     @cached_property
     def _fit_is_null(self) -> Bools:
