@@ -5,10 +5,11 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ordtest._common.arrays import Floats, Ints, chunk_length, running_sum, slices
+from ordtest._common.arrays import Floats, Ints, running_sum, slices
 
 MAX_CLOSED_FORM = 3
 MAX_RECURSION_LEVELS = 100
+_ONE_THREAD = 2**18
 
 
 def closed_form_weights(k: int, direct: Floats, inverse: Floats) -> Floats:
@@ -39,8 +40,7 @@ def level_probabilities(totals: Floats) -> Floats:
     for limit in np.unique(reach):
         where = np.flatnonzero(reach == limit)
         x, integral = _grid(float(limit), _node_count(float(limit), levels))
-        for part in slices(len(where), chunk_length(levels**2 * len(x) // 2)):
-            weights[where[part]] = _recursion(shares[where[part]], x, integral)
+        weights[where] = _recursion(shares[where], x, integral)
     return np.maximum(weights, 0)
 
 
@@ -76,6 +76,19 @@ def _grid(reach: float, count: int) -> tuple[Floats, Floats]:
 
 
 def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
+    """The level probabilities of a stack, a few tables at a time."""
+    size, levels = shares.shape
+    # Small products stay in cache and on one BLAS thread; more threads only slow them.
+    length = min(size, max(1, _ONE_THREAD // (len(x) * max(len(x), levels**2))))
+    # Fresh memory for every chunk would cost as much as the arithmetic.
+    space = np.empty((2, levels + 1, levels + 1, length, len(x)))
+    parts = (shares[part] for part in slices(size, length))
+    return np.vstack(
+        [_recurse(part, x, integral, space[..., : len(part), :]) for part in parts]
+    )
+
+
+def _recurse(shares: Floats, x: Floats, integral: Floats, space: Floats) -> Floats:
     """The recursion of Miwa, Hayter & Liu (2000); docs/methods.md derives it.
 
     For a run of columns, `pooled[length, end]` is the density of its mean times the
@@ -83,12 +96,11 @@ def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
     its highest level is at most x.
     """
     size, levels = shares.shape
-    pooled = np.empty((levels + 1, levels + 1, size, len(x)))
-    below = np.empty_like(pooled)
+    pooled, below = space
     total, exponent = integral[:, -1], -(x**2) / 2
 
     def integrate(values: Floats) -> Floats:
-        return (values.reshape(-1, len(x)) @ integral).reshape(values.shape)
+        return values @ integral if size > 1 else (values[:, 0] @ integral)[:, None]
 
     mass = np.zeros((levels + 1, size, 1))
     for length in range(1, levels + 1):
