@@ -65,11 +65,13 @@ def speed():
         return lambda table: test.fit(table).pvalue
 
     def ulcer_error(test):
-        return f"G² within {relative(test.fit(ULCER).statistic, statistic(ULCER))} (relative) of rational arithmetic"
+        error = abs(test.fit(ULCER).statistic - statistic(ULCER))
+        return f"G² within {max(error, 1e-15):.0e} of rational arithmetic"
 
     weights = np.abs(ChiBarSquared.simple_order([1] * 13).weights - stirling(13)).max()
     trauma, large = DEFAULT.fit(TRAUMA), EXACT.fit(LARGE_TRIAL)
     exact = relative(EXACT.fit(REMDESIVIR["counts"]).pvalue, REMDESIVIR["pvalue_exact"])
+    limit = DIRECT.fit(LARGE_TRIAL).pvalue
     grids = [[0], np.linspace(-1.5, 3, 301)]
     jobs = [
         (
@@ -126,7 +128,7 @@ def speed():
             pvalue(EXACT),
             near(LARGE_TRIAL, 4),
             1,
-            f"G² = {large.statistic:.1f}, p = {large.pvalue:.3g}; asymptotic {DIRECT.fit(LARGE_TRIAL).pvalue:.3g}",
+            f"G² = {large.statistic:.1f}, p = {large.pvalue:.3g}; asymptotic {limit:.3g}",
         ),
         (
             "Default `fit`, 4×5",
