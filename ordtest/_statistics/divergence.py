@@ -177,7 +177,8 @@ class PhiDivergence:
     def _limit_at_zero(self) -> float:
         def value(x: float) -> float:
             try:
-                return float(self._evaluate(np.array([x]))[0])
+                # Old NumPy warns if a function of scalars gets an array of one.
+                return float(self._evaluate(np.array([x, 1.0]))[0])
             except (ArithmeticError, ValueError):
                 return math.nan
 
