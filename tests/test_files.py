@@ -75,6 +75,10 @@ SHEET = [
         "arm,None,Some,Marked,Total\nPlacebo,29,7,7,43\nTreated,13,7,21,41\nTotal,42,14,28,",
         "arm,N,None,Some,Marked\nPlacebo,43,29,7,7\nTreated,41,13,7,21",
         CLEAN + ",42,14,28",
+        *(
+            f"x,None,Some,Marked,{na}\nPlacebo,29,7,7,2\nTreated,13,7,21,1"
+            for na in ("NA", "", "(blank)")
+        ),
         "None,Some,Marked\n29,7,7\n13,7,21",
         "dose,None,Some,Marked\n0,29,7,7\n10,13,7,21",
         workbook(data=SHEET, notes=[["Nothing here"]]),
@@ -95,6 +99,7 @@ def test_every_form_gives_the_same_table(read, content):
         "arm,0,1,2+\nPlacebo,29,7,7\nTreated,13,7,21",
         "Title, with comma\n,10,20,50\n0,29,7,7\n1,13,7,21",
         "rx,0,5,10\n0,29,7,7\n1,13,7,21",
+        "code,0,1,2\n54,29,7,7\n0,13,7,21",
         "0,1,2\n29,7,7\n13,7,21",
         "1 2 3\nPlacebo 29 7 7\nTreated 13 7 21",
         CLEAN + "Source: Koch, Edwards",
@@ -212,6 +217,18 @@ def test_rows_of_subjects_keep_the_level_named_none(read, arthritis, options):
     res = TEST.fit_data(read(content, **options), **COLUMNS, col_order=LEVELS)
     assert (res.statistic, res.nobs) == (approx(ARTHRITIS_G2), 84)
     assert "Dropped 2 rows" in res.notes[0]
+
+
+def test_merged_cells_label_each_of_their_rows(read, arthritis):
+    data = io.BytesIO()
+    arthritis.stack().rename_axis(["arm", "outcome"]).to_frame("n").to_excel(data)
+    rows = read(data.getvalue(), **COLUMNS, count="n")
+    res = TEST.fit_data(rows, **COLUMNS, count="n", col_order=LEVELS)
+    assert res.table.to_numpy().tolist() == COUNTS
+
+
+def test_a_first_column_read_as_counts_is_noted(read):
+    assert "row_labels" in TEST.fit(read("x,None,Some\n54,29,7\n10,13,7")).notes[0]
 
 
 def test_numbered_levels_sort_by_value_and_stay_text(read):

@@ -1,6 +1,7 @@
 """The rules for tables passed to fit, and the estimator's own contract."""
 
 import pickle
+from contextlib import nullcontext
 from decimal import Decimal
 
 import numpy as np
@@ -77,6 +78,46 @@ def test_a_chosen_order_is_not_doubted(arthritis, labels):
     assert fit(arthritis.set_axis(labels, axis=1)).notes == []
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [1, 0, 2],
+        ["2_b", "1_a", "3_c"],
+        pd.CategoricalIndex(["Some", "None", "Marked"], LEVELS, ordered=True),
+    ],
+)
+def test_labels_out_of_their_own_order_are_doubted(arthritis, labels):
+    table = arthritis.set_axis(labels, axis=1)
+    with pytest.warns(OrdtestWarning) if "1_a" in labels else nullcontext():
+        res = fit(table)
+    assert res.statistic == approx(ARTHRITIS_G2)
+    assert "are out of" in res.notes[0]
+    assert "are out of" not in str(fit(table.sort_index(axis=1, ascending=False)).notes)
+
+
+def test_an_order_matches_numbers_however_they_are_written(arthritis):
+    table = arthritis.set_axis(["2.0", "1.0", "0.0"], axis=1)
+    for order in ([2, 1, 0], ["2", "1", "0"]):
+        assert fit(table, col_order=order).statistic == approx(ARTHRITIS_G2)
+
+
+def test_codes_of_groups_among_the_counts_are_doubted(arthritis):
+    with pytest.warns(OrdtestWarning, match="'dose' was counted as an outcome level"):
+        fit(arthritis.set_axis(pd.Index([0, 2], name="dose")).reset_index())
+
+
+def test_rounded_percentages_get_a_note():
+    assert "percentages" in fit(pd.DataFrame([[67, 16, 16], [32, 17, 51]])).notes[0]
+
+
+def test_margins_that_count_subjects_with_a_missing_label(arthritis):
+    table = arthritis.assign(Both=[45, 42])
+    table.loc["Both"] = table.sum()
+    res = fit(table)
+    assert res.table.equals(arthritis)
+    assert "3 subjects" in res.notes[0]
+
+
 def test_orders_rearrange_and_pick_rows(arthritis):
     table = pd.concat([arthritis, pd.DataFrame([[1, 2, 3]], ["Other"], LEVELS)])
     res = fit(table.iloc[::-1, ::-1], row_order=["Placebo", "Treated"], col_order=LEVELS)
@@ -95,7 +136,7 @@ def test_margins_are_dropped(arthritis, name):
         assert fit(table.to_numpy()).nobs == 84
 
 
-@pytest.mark.parametrize("name", ["Total", "ALL", "sum"])
+@pytest.mark.parametrize("name", ["Total", "ALL", "sum", "Row Total", "Total (n)"])
 def test_a_lone_total_is_dropped(arthritis, name):
     column = arthritis.assign(**{name: arthritis.sum(axis=1)})
     row = pd.concat([arthritis, arthritis.sum().to_frame(name).T])
@@ -106,6 +147,8 @@ def test_a_lone_total_is_dropped(arthritis, name):
 
 def test_sums_alone_and_names_alone_are_data(arthritis):
     assert fit(arthritis.assign(Marked=[36, 20])).nobs == 112
+    with pytest.warns(OrdtestWarning, match="name it Total"):
+        assert fit(arthritis.assign(total_treated=[43, 41])).nobs == 168
     assert fit(arthritis.rename(columns={"Marked": "All"})).nobs == 84
     assert fit(pd.DataFrame([[5, 5], [5, 5]], ["no", "yes"], ["no", "yes"])).nobs == 20
 
@@ -192,6 +235,7 @@ def test_everyone_at_one_level(method, alternative):
         (lambda t: fit(subjects(t)), "fit_data"),
         (lambda t: fit(subjects(t).astype("category")), "fit_data"),
         (lambda t: fit(subjects(t.to_numpy())), "fit_data"),
+        (lambda t: fit(subjects(t.to_numpy()).rename_axis("patient_id")), "fit_data"),
         (lambda t: fit(pd.concat({"a": t, "b": t})), "fit_strata"),
         (lambda t: fit(np.ones((2, 2, 3))), "fit_strata"),
         (lambda t: fit(t.reset_index()), "set_index"),

@@ -4,6 +4,7 @@ import tracemalloc
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -137,6 +138,17 @@ def test_the_exact_tests_power_in_a_large_trial_nears_the_asymptotic_one():
         for m in ("exact", "asymptotic")
     )
     assert exact.power == approx(limit.power, abs=0.02)
+
+
+def test_labelled_probabilities_are_checked_like_a_crosstab():
+    probs, test = pd.DataFrame(PROBS, ["old", "new"], ["None", "Some", "Marked"]), LROrderTest()
+    assert test.power(probs, pd.Series({"new": 4, "old": 9})) == test.power(PROBS, (9, 4))
+    with pytest.raises(ValueError, match="row of totals"):
+        test.power(pd.concat([probs, probs.mean().to_frame("All").T]), 5)
+    with pytest.raises(ValueError, match="NaN"):
+        test.power(probs.set_axis([0, 1, np.nan], axis=1), 5)
+    with pytest.warns(OrdtestWarning, match="alphabetical"):
+        proportional_odds(probs.iloc[0].sort_index(), 2)
 
 
 def test_extreme_designs():

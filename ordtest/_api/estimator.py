@@ -209,7 +209,8 @@ class LROrderTest:
         Parameters
         ----------
         tables : mapping, list, 3-D array or DataFrame
-            One table per stratum, or ``pd.crosstab([stratum, group], outcome)``.
+            One table per stratum, or ``pd.crosstab([stratum, group], outcome)``. An
+            array has the shape (strata, groups, levels).
         row_order, col_order : list of labels, optional
             As in `fit`, for all strata.
         """

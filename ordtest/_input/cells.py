@@ -1,5 +1,6 @@
 """From a DataFrame, array or nested list to a grid of checked counts."""
 
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Real
@@ -15,6 +16,8 @@ USE_FIT_DATA = (
     "For one row per subject, use fit_data(data, group=..., outcome=...), or --group "
     "and --outcome on the command line."
 )
+READER_NOTES = "ordtest_notes"
+_NAMES_SUBJECTS = re.compile(r"id$|subj|patient|participant|rownames", re.IGNORECASE)
 _USE_FIT_STRATA = "Use fit_strata for one combined test, or fit_many for one test each."
 
 
@@ -71,6 +74,8 @@ def as_grid(table: Any, remarks: Remarks, stated_rows: bool = False) -> Grid:
         table = _statsmodels_counts(table.table_orig, remarks)
     if isinstance(table, pd.DataFrame):
         _check_frame(table, stated_rows)
+        for note in table.attrs.get(READER_NOTES, ()):
+            remarks.note(note)
         values, rows, columns = (table.to_numpy(), table.index, _single_level(table.columns))
     else:
         values = _as_array(table)
@@ -135,14 +140,14 @@ def _check_frame(table: pd.DataFrame, stated_rows: bool) -> None:
             if _holds_labels(column):
                 raise ValueError(
                     f"Column {quoted([label])} holds values such as "
-                    f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} In a "
-                    "crosstab, remove such a column, or use set_index if it names the groups."
+                    f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} A "
+                    "crosstab must hold bare numbers, with its groups as the row labels "
+                    "(set_index); strata need fit_strata, or one row per subject or cell."
                 )
-    unlabelled = table.index.name is None and table.columns.name is None
-    if unlabelled and not stated_rows and _is_a_sample(table):
+    if table.columns.name is None and not stated_rows and _is_a_sample(table):
         raise ValueError(
-            f"These {len(table):,} unnamed rows look like subjects, not groups. "
-            f"{USE_FIT_DATA} If they are groups, name the index or give row_order."
+            f"These {len(table):,} rows look like subjects, not groups. "
+            f"{USE_FIT_DATA} If they are groups, give row_order or name the index."
         )
 
 
@@ -158,9 +163,14 @@ def _holds_labels(column: pd.Series) -> bool:
 
 
 def _is_a_sample(table: pd.DataFrame) -> bool:
-    """Numbered rows under text headings, with a column of codes."""
+    """Numbered rows or identifiers under text headings, with a column of codes."""
+    name = table.index.name
     return (
-        table.index.dtype.kind in "iu"
+        (
+            table.index.dtype.kind in "iu"
+            if name is None
+            else bool(_NAMES_SUBJECTS.search(str(name)))
+        )
         and all(isinstance(label, str) for label in table.columns)
         and look_like_subjects(len(table), table.nunique().min())
     )

@@ -6,14 +6,18 @@ import pandas as pd
 
 from ordtest._common.limits import check_shape, check_subjects
 from ordtest._input.cells import USE_FIT_DATA, as_grid
+from ordtest._input.doubts import doubt_counts, doubt_order
 from ordtest._input.grid import AXIS_NOUNS, Grid, Remarks, counted, quoted
-from ordtest._input.order import Orders, apply_order, doubt_text_order
+from ordtest._input.order import Orders, apply_order
 from ordtest._input.totals import drop_totals
 
 
 def prepare_table(table: Any, orders: Orders, remarks: Remarks) -> Grid:
     """Apply every input rule to a crosstab."""
-    return finish(arrange(read_crosstab(table, orders, remarks), orders, remarks), remarks)
+    grid = finish(arrange(read_crosstab(table, orders, remarks), orders, remarks), remarks)
+    if isinstance(table, pd.DataFrame):
+        doubt_counts(grid, remarks)
+    return grid
 
 
 def read_crosstab(table: Any, orders: Orders, remarks: Remarks) -> Grid:
@@ -43,7 +47,7 @@ def arrange(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
     """Apply the stated orders, and doubt the others."""
     for axis, order in enumerate(orders):
         if order is None:
-            doubt_text_order(grid.labels(axis), axis, remarks)
+            doubt_order(grid.labels(axis), axis, remarks)
         else:
             grid = apply_order(grid, axis, order, remarks)
     return grid

@@ -1,7 +1,5 @@
-"""Put labels in the order that the user states, and doubt orders that nobody chose."""
+"""Put labels in the order that the user states."""
 
-import re
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,6 @@ import pandas as pd
 from ordtest._input.grid import AXIS_NOUNS, ORDER_ARGUMENTS, Grid, Remarks, quoted
 
 Orders = tuple[list[Any] | None, list[Any] | None]
-
-_NUMBERED = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?)")
 
 
 def as_orders(row_order: Any, col_order: Any) -> Orders:
@@ -33,14 +29,14 @@ def is_ordered(labels: pd.Index) -> bool:
 def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Grid:
     """Rearrange one axis. Rows may be left out; levels with subjects may not."""
     labels, name = grid.labels(axis), ORDER_ARGUMENTS[axis]
-    # Labels also match as text, since files and the command line have nothing else.
-    places: dict[Any, int] = {str(label): i for i, label in enumerate(labels)}
+    places = {_spelling(label): i for i, label in enumerate(labels)}
     places.update({label: i for i, label in enumerate(labels)})
-    positions = [places.get(label, places.get(str(label), -1)) for label in order]
+    positions = [places.get(label, places.get(_spelling(label), -1)) for label in order]
     if unknown := [label for label, i in zip(order, positions, strict=True) if i < 0]:
+        hint = " pandas reads None as a missing value; read_table does not."
         raise ValueError(
             f"{name} has unknown labels: {quoted(unknown)}. The {AXIS_NOUNS[axis]}s "
-            f"are {quoted(labels, 20)}."
+            f"are {quoted(labels, 20)}.{hint * ('None' in unknown)}"
         )
     listed = np.bincount(positions, minlength=len(labels)) if order else np.zeros(len(labels))
     if (listed > 1).any():
@@ -56,26 +52,9 @@ def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Gr
     return grid.take(np.array(positions, dtype=int), axis)
 
 
-def doubt_text_order(labels: pd.Index, axis: int, remarks: Remarks) -> None:
-    """Doubt three or more labels that are merely sorted as text."""
-    if len(labels) < 3 or labels.dtype.kind != "O" or is_ordered(labels):
-        return
-    texts = labels.tolist()
-    if not all(isinstance(text, str) for text in texts):
-        return
-    numbered = [match for text in texts if (match := _NUMBERED.match(text))]
-    all_numbered = len(numbered) == len(texts) and len({m[1] for m in numbered}) == 1
-    numbers = [float(match[2].replace(",", "")) for match in numbered]
-    if all_numbered and all(a < b for a, b in pairwise(numbers)):
-        return
-    if texts in (sorted(texts), sorted(texts, key=str.casefold)):
-        how = (
-            "numbers sorted as text, alphabetically"
-            if all_numbered
-            else "in alphabetical order"
-        )
-        remarks.doubt(
-            f"The {'levels' if axis else 'groups'} {quoted(texts)} are {how}, and the "
-            f"test depends on their order. State it with {ORDER_ARGUMENTS[axis]} or an "
-            "ordered categorical."
-        )
+def _spelling(label: Any) -> Any:
+    """One key for 1, "1" and "1.0", since files and the command line have only text."""
+    try:
+        return float(str(label))
+    except ValueError:
+        return str(label)

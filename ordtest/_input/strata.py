@@ -100,8 +100,13 @@ def _without_grand_total(table: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
             f"The last row, {name!r}, has no group and is not the sums. Remove it."
         )
     remarks.note(f"The margins {name!r} hold the sums, and were dropped as totals.")
-    both = table.columns[-1] == name and (values.sum(1) == 2 * values[:, -1]).all()
-    return table.iloc[:-1, :-1] if both else table.iloc[:-1]
+    if table.columns[-1] != name or (values.sum(1) > 2 * values[:, -1]).any():
+        return table.iloc[:-1]
+    if hidden := 2 * values[-1, -1] - values[-1].sum():
+        remarks.note(
+            f"They include {counted(hidden, 'subject')} in no cell, as with NaN labels."
+        )
+    return table.iloc[:-1, :-1]
 
 
 def _merge(indexes: Sequence[pd.Index], axis: int, order: list[Any] | None) -> pd.Index:

@@ -1,19 +1,22 @@
 """Recognise and drop rows and columns of totals."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._input.grid import AXIS_NOUNS, Grid, Remarks, quoted
+from ordtest._input.grid import AXIS_NOUNS, Grid, Remarks, counted, quoted
 from ordtest._input.order import Orders, is_ordered
 
-_NAMES = {"total", "totals", "grand total", "all", "sum", "overall", "n"}
+_NAME = re.compile(
+    r"((grand|row|column) )?(totals?|all|sum|overall|n)( ?\(n\)| n)?:?", re.IGNORECASE
+)
 
 
 def is_total_name(label: Any) -> bool:
     """Whether a label is one that people give to totals."""
-    return isinstance(label, str) and label.strip(" :").casefold() in _NAMES
+    return isinstance(label, str) and bool(_NAME.fullmatch(label.strip()))
 
 
 def ends_in_sums(tables: Floats) -> Bools:
@@ -26,28 +29,43 @@ def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
     """Drop margins on both axes under any name, or on one axis under a usual name."""
     if min(grid.values.shape) < 2:
         return grid
-    if ends_in_sums(grid.values) and _could_be_margins(grid, orders):
-        last = grid.rows[-1], grid.columns[-1]
-        sentence = (
-            f"The last row ({quoted(last[:1])}) and column ({quoted(last[1:])}) hold "
-            "the sums of the others, and were dropped as totals."
+    if not _has_margins(grid, orders):
+        return _drop_lone_totals(grid, orders, remarks)
+    inner = Grid(grid.values[:-1, :-1], grid.rows[:-1], grid.columns[:-1])
+    sentence = (
+        f"The last row ({quoted(grid.rows[-1:])}) and column ({quoted(grid.columns[-1:])}) "
+        "hold the sums of the others, and were dropped as totals."
+    )
+    if hidden := grid.values[-1, -1] - inner.values.sum():
+        sentence += (
+            f" They include {counted(hidden, 'subject')} in no cell, as with NaN labels."
         )
-        if _named_as_margins(grid):
-            remarks.note(sentence)
-        else:
-            remarks.doubt(f"{sentence} If they are data, list them in col_order.")
-        return Grid(grid.values[:-1, :-1], grid.rows[:-1], grid.columns[:-1])
+    if _named_as_margins(grid):
+        remarks.note(sentence)
+    else:
+        remarks.doubt(f"{sentence} If they are data, list them in col_order.")
+    return inner
+
+
+def _drop_lone_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
     suspects = []
     for axis in (0, 1):
         labels = grid.labels(axis)
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
-        for i in reversed([i for i, label in enumerate(labels) if is_total_name(label)]):
-            line, name = grid.values.take(i, axis), f"{AXIS_NOUNS[axis]} {labels[i]!r}"
-            if grid.values.shape[axis] > 2 and (grid.values.sum(axis) == 2 * line).all():
+        for i, label in reversed(list(enumerate(labels))):
+            if not (is_total_name(label) or "total" in str(label).casefold()):
+                continue
+            line, name = grid.values.take(i, axis), f"{AXIS_NOUNS[axis]} {quoted([label])}"
+            adds_up = grid.values.shape[axis] > 2 and (grid.values.sum(axis) == 2 * line).all()
+            if adds_up and is_total_name(label):
                 remarks.note(f"The {name} holds the sums, and was dropped as totals.")
                 grid = grid.keep(np.arange(grid.values.shape[axis]) != i, axis)
-            elif orders[axis] is None and labels[i].casefold() != "n":
+            elif orders[axis] is not None:
+                continue
+            elif adds_up:
+                remarks.doubt(f"The {name} holds the sums. If it is totals, name it Total.")
+            elif is_total_name(label) and label.casefold() != "n":
                 suspects.append((axis, name, bool((line == grid.values.max(axis)).all())))
     if len({axis for axis, *_ in suspects}) == 2:
         raise ValueError(
@@ -69,10 +87,16 @@ def _named_as_margins(grid: Grid) -> bool:
     return same or (is_total_name(row) and is_total_name(column))
 
 
-def _could_be_margins(grid: Grid, orders: Orders) -> bool:
-    if is_ordered(grid.rows) or is_ordered(grid.columns):
+def _has_margins(grid: Grid, orders: Orders) -> bool:
+    values = grid.values
+    if is_ordered(grid.rows) or is_ordered(grid.columns) or max(values.shape) < 3:
         return False
     if _named_as_margins(grid):
-        return max(grid.values.shape) > 2
+        # With dropna=False, pandas can count subjects in the margins and in no cell.
+        extras = [2 * values[-1] - values.sum(0), 2 * values[:, -1] - values.sum(1)]
+        one_adds_up = not all(extra.any() for extra in extras)
+        return one_adds_up and all((extra >= 0).all() for extra in extras)
     listed = orders[1] is not None and str(grid.columns[-1]) in map(str, orders[1])
-    return min(grid.values.shape) > 2 and bool(grid.values[-1, -1]) and not listed
+    return (
+        min(values.shape) > 2 and bool(values[-1, -1] and ends_in_sums(values)) and not listed
+    )

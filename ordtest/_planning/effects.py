@@ -3,11 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_count
+from ordtest._common.errors import warn
 from ordtest._common.limits import check_shape, check_subjects
+from ordtest._input.doubts import doubt_order
+from ordtest._input.grid import Remarks
+from ordtest._input.totals import is_total_name
 from ordtest._null.levels import MAX_RECURSION_LEVELS
 from ordtest._statistics.families import G2, evaluate
 from ordtest._statistics.ranks import rank_trend
@@ -60,6 +65,8 @@ def _as_floats(name: str, values: Any) -> Floats:
 def as_distributions(name: str, values: Any) -> Floats:
     """Check one row of probabilities, or several."""
     probs = _as_floats(name, values)
+    if isinstance(values, pd.DataFrame | pd.Series):
+        _check_labels(name, values.axes)
     if probs.ndim not in (1, 2) or probs.shape[-1] < 2:
         raise ValueError(f"{name} needs a probability for each of two or more levels.")
     if not (probs >= 0).all():
@@ -72,6 +79,21 @@ def as_distributions(name: str, values: Any) -> Floats:
             "Divide counts, percentages or rounded values by their sum."
         )
     return probs / sums
+
+
+def _check_labels(name: str, axes: list[pd.Index]) -> None:
+    """Catch the margins, missing labels and unchosen orders of a normalised crosstab."""
+    if any(labels.to_frame().isna().any(axis=None) for labels in axes):
+        raise ValueError(f"{name} has a missing (NaN) label. Drop it, and rescale the rest.")
+    if len(axes) == 2 and any(map(is_total_name, axes[0])):
+        raise ValueError(
+            f"{name} has a row of totals. Give one row per group, without margins."
+        )
+    remarks = Remarks()
+    for axis, labels in enumerate(axes, 2 - len(axes)):
+        doubt_order(labels, axis, remarks, remedy=f"Arrange {name}, and pass it as an array.")
+    for note in remarks.notes:
+        warn(note)
 
 
 def as_probs(name: str, values: Any) -> Floats:
@@ -91,8 +113,12 @@ def as_probs(name: str, values: Any) -> Floats:
     return probs
 
 
-def as_sizes(nobs: Any, groups: int) -> Ints:
-    """Check the group sizes: one for all groups, or one each."""
+def as_sizes(nobs: Any, probs: Any) -> Ints:
+    """Check the group sizes for the user's `probs`: one for all groups, or one each."""
+    groups = len(probs)
+    labelled = isinstance(nobs, pd.Series) and isinstance(probs, pd.DataFrame)
+    if labelled and set(nobs.index) == set(probs.index):
+        nobs = nobs.loc[probs.index]
     sizes = list(nobs) if np.iterable(nobs) else [nobs] * groups
     if len(sizes) != groups:
         raise ValueError(f"nobs needs one size for each of {groups} groups; got {len(sizes)}.")

@@ -50,8 +50,7 @@ def power(
 ) -> PowerResult:
     """See `LROrderTest.power`."""
     rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
-    probs = as_probs("probs", probs)
-    sizes = as_sizes(nobs, len(probs))
+    probs, sizes = as_probs("probs", probs), as_sizes(nobs, probs)
     if effect_size(probs, sizes, procedure.alternative) < 0:
         warn(wrong_direction(procedure.alternative))
     return _power(rule, probs, sizes, n_sim, n_jobs, progress)

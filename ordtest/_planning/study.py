@@ -117,7 +117,7 @@ def power_study(
     )
     effects = _effects(probs)
     shape = next(iter(effects.values())).shape
-    sizes = as_sizes(nobs, shape[0])
+    sizes = as_sizes(nobs, next(iter(probs.values())) if isinstance(probs, Mapping) else probs)
     shown = both_families(as_divergences(divergences)) + [WILCOXON] * (shape[0] == 2)
     statistics = list(dict.fromkeys([*_REFERENCES.values(), *(s.canonical for s in shown)]))
     lines = [statistics.index(each.canonical) for each in shown]

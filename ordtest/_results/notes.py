@@ -52,7 +52,7 @@ def approximations(result: PValue, asked: str) -> list[str]:
     if asked == "auto" and result.method != "exact":
         notes.append(
             f'method="auto" used the {result.method} method, because the exact method '
-            "is not available for these data within its work budget."
+            "does not apply to these data or is beyond its work budget."
         )
     if result.method == "exact" and result.value <= SMALLEST_PVALUE:
         notes.append(f"The exact p-value is below {SMALLEST_PVALUE:g}; that bound is given.")

@@ -7,16 +7,10 @@ from itertools import pairwise
 
 from ordtest._common.errors import warn
 from ordtest._input.cells import look_like_subjects
+from ordtest._input.doubts import NAMES_GROUPS
 from ordtest._input.files.numbers import MISSING, is_number, plain_number
 from ordtest._input.files.sheets import Row
 from ordtest._input.grid import quoted
-
-# A corner cell with one of these words heads a column of labels, not of counts.
-_NAMES_GROUPS = re.compile(
-    r"(?<![a-z])(arms?|groups?|grp|treatments?|treat|trt|rx|doses?|dosage|cohort|"
-    r"exposure|row_0)(?![a-z])(?! ?\d)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -120,7 +114,7 @@ def _starts_with_labels(body: list[Row], has_heading: bool, header: bool | None)
     """Whether the first line that holds numbers is a header of numbered levels."""
     first, *rest = without_blank_columns(body)
     labelled = bool(rest) and all(_is_text(row[0]) for row in rest)
-    named = bool(_NAMES_GROUPS.search(first[0]))
+    named = bool(NAMES_GROUPS.search(first[0]))
     cells = first[1:] if (labelled and not is_number(first[0])) or named else first
     full = len(rest) > 1 and len(first) == len(rest[0])
     if full and (first[0] == "" or (named and _are_codes(cells))):
@@ -161,29 +155,33 @@ def _split_labels(
     width = max(width, len(heading or ()))
     cells = [row + ("",) * (width - len(row)) for row in body]
     corner = None if heading is None else heading[0]
-    if not (_are_row_labels(corner, first) if row_labels is None else row_labels):
+    if not (_are_row_labels(heading, first) if row_labels is None else row_labels):
         return Layout(cells, None, heading, "")
     return Layout([row[1:] for row in cells], first, heading and heading[1:], corner or "")
 
 
 def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
     """Whether a header is one cell short as R writes it, not as commas in numbers do."""
-    if heading[0] == "" or _NAMES_GROUPS.search(heading[0]) or len(set(map(len, body))) > 1:
+    if heading[0] == "" or NAMES_GROUPS.search(heading[0]) or len(set(map(len, body))) > 1:
         return False
     split = all(any(re.fullmatch(r"\d{3}", cell) for cell in row[1:]) for row in body)
     return not (sep == "," and split) and any(_is_text(row[0]) for row in body)
 
 
-def _are_row_labels(corner: str | None, cells: Row) -> bool:
-    if corner == "" or (corner and _NAMES_GROUPS.search(corner)):
+def _are_row_labels(heading: Row | None, cells: Row) -> bool:
+    corner = heading[0] if heading else None
+    if corner == "" or (corner and NAMES_GROUPS.search(corner)):
         return True
     texts = sum(map(_is_text, cells))
     if 2 * texts > len(cells):
         return True
     doubt = f"The first column ({quoted(cells)}) could be group labels or counts"
     remedy = "Settle it with row_labels (--row-labels, --no-row-labels)."
-    if _are_codes(cells):
+    # A word before numbered levels is more likely the name of the groups than a level.
+    numbered = bool(heading and _is_text(heading[0]) and _are_codes(heading[1:]))
+    if _are_codes(cells) and not numbered:
         raise ValueError(f"{doubt}. {remedy}")
-    if texts or _rise(cells):
-        warn(f"{doubt}, and was read as {'labels' if texts else 'counts'}. {remedy}")
-    return texts > 0
+    are_labels = texts > 0 or numbered
+    if are_labels or _rise(cells):
+        warn(f"{doubt}, and was read as {'labels' if are_labels else 'counts'}. {remedy}")
+    return are_labels

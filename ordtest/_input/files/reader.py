@@ -11,6 +11,7 @@ import pandas as pd
 
 from ordtest._common.checks import check_choice
 from ordtest._common.errors import warn
+from ordtest._input.cells import READER_NOTES
 from ordtest._input.files.layout import (
     Layout,
     filled,
@@ -23,6 +24,11 @@ from ordtest._input.files.sheets import Row, read_rows
 from ordtest._input.grid import quoted
 from ordtest._input.subjects import check_columns, column_names
 from ordtest._input.totals import is_total_name
+
+_NO_ROW_LABELS = (
+    "The file's first column was read as counts. If it labels the groups, set row_labels "
+    "(--row-labels)."
+)
 
 
 def read_table(
@@ -90,7 +96,10 @@ def read_table(
                 data[name] = _labels(data[name], case_sensitive)
         return data
     if layout := find_crosstab(rows, sep, header, row_labels):
-        return _crosstab(layout, sep, thousands, case_sensitive)
+        table = _crosstab(layout, sep, thousands, case_sensitive)
+        if layout.rows is None and row_labels is None:
+            table.attrs[READER_NOTES] = [_NO_ROW_LABELS]
+        return table
     return _records(rows, None).apply(_numbers_or_labels)
 
 
@@ -178,8 +187,10 @@ def _crosstab(
     values = parse_counts((cell for row in layout.cells for cell in row), sep, thousands)
     axes = []
     for labels, name in ((layout.rows, layout.corner or None), (layout.columns, None)):
-        _check_distinct(labels or (), case_sensitive)
-        axes.append(labels and pd.Index([label or None for label in labels], name=name))
+        _check_distinct(sorted(set(labels or ()) - MISSING), case_sensitive)
+        axes.append(
+            labels and pd.Index([None if x in MISSING else x for x in labels], name=name)
+        )
     table = pd.DataFrame([[values[cell] for cell in row] for row in layout.cells], *axes)
     if not all(dtype.kind == "f" for dtype in table.dtypes):
         return table

@@ -8,6 +8,7 @@ import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -76,8 +77,8 @@ def _decode(data: bytes, encoding: str | None) -> str:
     except UnicodeError:
         if encoding:
             raise ValueError(
-                f"The file is not valid {encoding} text. Give its encoding, or save it "
-                "as UTF-8."
+                f"The file is not text, or not valid {encoding}. Give its encoding, or save it "
+                "as UTF-8 CSV or .xlsx."
             ) from None
     from charset_normalizer import from_bytes
 
@@ -117,31 +118,32 @@ def _separator(text: str) -> str:
     return best if agreement(best) > 1 or agreement(" ") < 2 else " "
 
 
-def _tidy(rows: Iterable[Iterable[str]]) -> list[Row]:
-    """Trim cells, and drop empty rows and the empty cells that end a row."""
-    cleaned: dict[str, str] = {}
-    result = []
-    for row in rows:
-        cells = []
-        for cell in row:
-            if cell not in cleaned:
-                cleaned[cell] = unicodedata.normalize("NFC", " ".join(cell.split()))
-            cells.append(cleaned[cell])
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            result.append(tuple(cells))
-    return result
+def _tidy(rows: Iterable[Iterable[str]], pad: bool = False) -> list[Row]:
+    """Trim cells, and drop empty rows and the empty columns on the right.
+
+    A row keeps its written length unless `pad`: a header that is one cell short is not
+    one whose last cell is blank.
+    """
+    clean = cache(lambda cell: unicodedata.normalize("NFC", " ".join(cell.split())))
+    kept = [cells for row in rows if any(cells := tuple(map(clean, row)))]
+    width = 0
+    for row in kept:
+        while any(row[width:]):
+            width += 1
+    return [row[:width] + ("",) * pad * (width - len(row)) for row in kept]
 
 
 def _workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
     openpyxl = import_extra("openpyxl", "excel")
     try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        unpacked = sum(part.file_size for part in archive.filelist)
         too_large, sheets = unpacked > MAX_FILE_BYTES, {}
         if not too_large:
+            # openpyxl's fast mode cannot see merged cells.
+            fast = not any(b"mergeCell " in archive.read(part) for part in archive.filelist)
             with silenced(UserWarning):
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+                book = openpyxl.load_workbook(io.BytesIO(data), read_only=fast, data_only=True)
                 sheets = {each.title: _sheet_rows(each) for each in book.worksheets}
     except Exception as error:
         # Damage can surface as almost any error of the zip and XML readers.
@@ -165,9 +167,18 @@ def _workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
 
 
 def _sheet_rows(sheet: Any) -> list[Row]:
-    # The size that a sheet declares can be wrong.
-    sheet.reset_dimensions()
-    return _tidy(map(_cell_text, row) for row in sheet.iter_rows(values_only=True))
+    if sheet.parent.read_only:
+        # The size that a sheet declares can be wrong.
+        sheet.reset_dimensions()
+        return _tidy((map(_cell_text, row) for row in sheet.values), pad=True)
+    if sheet.max_row * sheet.max_column > MAX_FILE_BYTES // 10:
+        raise OverflowError("its used range is too large")
+    rows = [list(map(_cell_text, row)) for row in sheet.values]
+    # A label merged down a column, as pandas writes an index, belongs to each row.
+    for merged in sheet.merged_cells.ranges:
+        for row in rows[merged.min_row : merged.max_row]:
+            row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
+    return _tidy(rows)
 
 
 def _cell_text(value: Any) -> str:
