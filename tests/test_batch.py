@@ -1,13 +1,15 @@
 """fit_many, and work in parallel."""
 
+import sys
+
 import joblib
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 from ordtest import LROrderTest, OrdtestWarning, power_study
+from ordtest._common import parallel
 from tests.oracles import TRAUMA, ULCER, fit
 
 PROBS = [[0.4, 0.3, 0.3], [0.2, 0.3, 0.5]]
@@ -121,8 +123,14 @@ def test_the_same_calls_run_on_a_dask_cluster():
     assert found == long_work(1)
 
 
-def test_the_bar_shows_only_on_request_or_interactively(capsys):
+def test_the_bar_shows_on_request_or_for_long_interactive_work(capsys, monkeypatch):
     LROrderTest().fit_many([ULCER])
     assert capsys.readouterr().err == ""
-    assert isinstance(LROrderTest().fit_many([ULCER], progress=True), pd.DataFrame)
+    LROrderTest().fit_many([ULCER], progress=True)
+    assert "100%" in capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    LROrderTest().fit_many([ULCER])
+    assert "%" not in capsys.readouterr().err
+    monkeypatch.setattr(parallel, "_SECONDS_BEFORE_BAR", 0)
+    LROrderTest().fit_many([ULCER])
     assert "100%" in capsys.readouterr().err

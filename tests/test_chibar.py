@@ -145,6 +145,8 @@ def test_the_distribution_functions(rng):
         (ChiBarSquared([1]).isf, 2, "between 0 and 1"),
         (ChiBarSquared.simple_order, [3, 0, 2], "positive"),
         (ChiBarSquared.simple_order, [1] * 1001, "1,000 levels"),
+        (ChiBarSquared.simple_order, [1, 1e14], "factor of 1e13"),
+        (lambda cov: ChiBarSquared.from_cov(cov, n_sim=999), np.eye(4), "at least 1,000"),
         (ChiBarSquared.from_cov, [[1, 1], [1, 1]], "positive definite"),
         (ChiBarSquared.from_cov, [[1, 0.5], [0, 1]], "symmetric"),
         (ChiBarSquared.from_cov, np.ones((2, 3)), "square"),
