@@ -32,6 +32,12 @@ def test_the_papers_sizes(scenario):
     assert 0.02 < LROrderTest(method="exact").power(EQUAL, case["nobs"]).power <= 0.05
 
 
+def test_the_papers_size_of_t_at_minus_one_fits_a_lambda_just_below():
+    printed = PAPER["sizes_2x3"]["A"]["published"]["T"][1]
+    size = LROrderTest(statistic="T", divergence=-1.0001).power(EQUAL, (20, 4)).power
+    assert abs(size - printed) < 2 * np.sqrt(size * (1 - size) / 25_000)
+
+
 def test_the_papers_two_by_two_study():
     case = PAPER["study_2x2"]
     options = {"null_probs": [0.35, 0.65], "divergences": [-0.5, 0]}
