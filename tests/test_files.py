@@ -82,6 +82,7 @@ SHEET = [
         "None,Some,Marked\n29,7,7\n13,7,21",
         "dose,None,Some,Marked\n0,29,7,7\n10,13,7,21",
         workbook(data=SHEET, notes=[["Nothing here"]]),
+        workbook(notes=[[None, "Read me"], [None, "Nothing here"]], data=SHEET),
     ],
 )
 def test_every_form_gives_the_same_table(read, content):
@@ -217,6 +218,22 @@ def test_rows_of_subjects_keep_the_level_named_none(read, arthritis, options):
     res = TEST.fit_data(read(content, **options), **COLUMNS, col_order=LEVELS)
     assert (res.statistic, res.nobs) == (approx(ARTHRITIS_G2), 84)
     assert "Dropped 2 rows" in res.notes[0]
+
+
+@pytest.mark.parametrize("corner", ["arm", "", "x"])
+@pytest.mark.parametrize("first", ["Low dose", "Treatment", ""])
+def test_counts_that_look_like_numbered_levels_do_not_replace_the_header(read, corner, first):
+    content = f"{corner},None,Some,Marked\n{first},3,2,1\nMid,2,3,4\nHigh,1,2,9"
+    doubted = pytest.warns(OrdtestWarning, match="the first was taken")
+    with contextlib.nullcontext() if first == "Low dose" else doubted:
+        table = read(content)
+    assert (list(table.columns), table.iloc[0].tolist()) == (LEVELS, [3, 2, 1])
+
+
+def test_a_wide_title_over_numbered_levels_is_warned_of(read):
+    with pytest.warns(OrdtestWarning, match="the second was taken"):
+        table = read("Trial, by arm, all\narm,0,1,2\nPlacebo,29,7,7\nTreated,13,7,21")
+    assert table.to_numpy().tolist() == COUNTS
 
 
 def test_merged_cells_label_each_of_their_rows(read, arthritis):

@@ -9,7 +9,7 @@ from ordtest._common.errors import warn
 from ordtest._input.cells import look_like_subjects
 from ordtest._input.doubts import NAMES_GROUPS
 from ordtest._input.files.numbers import MISSING, is_number, plain_number
-from ordtest._input.files.sheets import Row
+from ordtest._input.files.sheets import Row, filled
 from ordtest._input.grid import quoted
 
 
@@ -21,11 +21,6 @@ class Layout:
     rows: Row | None
     columns: Row | None
     corner: str
-
-
-def filled(row: Row) -> int:
-    """The number of cells that hold anything."""
-    return len(row) - row.count("")
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -59,9 +54,19 @@ def find_crosstab(
         return None
     above = [i for i in range(start) if filled(rows[i]) > 1]
     heading = above[-1] if above and header is not False else None
-    is_wide = heading is not None and filled(rows[heading]) >= width - 1
+    words = () if heading is None else rows[heading]
+    is_wide = filled(words) >= max(width - 1, 1)
     if header is not False and _starts_with_labels(body, is_wide, header):
-        heading, start = start, start + 1
+        # A line that labels every column is the header, whatever the counts look like.
+        is_complete = is_wide and (filled(words) >= width or words[0] == "")
+        if is_wide:
+            warn(
+                f"Both {', '.join(words)!r} and {', '.join(body[0])!r} could be the header; "
+                f"the {'first' if is_complete else 'second'} was taken. If that is wrong, "
+                "remove the title or label the corner."
+            )
+        if not is_complete:
+            heading, start = start, start + 1
     if heading is None:
         table, titles, between = without_blank_columns(body), rows[:start], []
     else:
@@ -114,7 +119,8 @@ def _starts_with_labels(body: list[Row], has_heading: bool, header: bool | None)
     """Whether the first line that holds numbers is a header of numbered levels."""
     first, *rest = without_blank_columns(body)
     labelled = bool(rest) and all(_is_text(row[0]) for row in rest)
-    named = bool(NAMES_GROUPS.search(first[0]))
+    # Under a header, "Low dose" is a group; only a bare "dose" may be a corner.
+    named = bool((NAMES_GROUPS.fullmatch if has_heading else NAMES_GROUPS.search)(first[0]))
     cells = first[1:] if (labelled and not is_number(first[0])) or named else first
     full = len(rest) > 1 and len(first) == len(rest[0])
     if full and (first[0] == "" or (named and _are_codes(cells))):

@@ -14,13 +14,12 @@ from ordtest._common.errors import warn
 from ordtest._input.cells import READER_NOTES
 from ordtest._input.files.layout import (
     Layout,
-    filled,
     find_crosstab,
     usual_width,
     without_blank_columns,
 )
 from ordtest._input.files.numbers import MISSING, parse_counts, plain_number
-from ordtest._input.files.sheets import Row, read_rows
+from ordtest._input.files.sheets import Row, filled, read_rows
 from ordtest._input.grid import quoted
 from ordtest._input.subjects import check_columns, column_names
 from ordtest._input.totals import is_total_name

@@ -30,6 +30,11 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 
 
+def filled(row: Row) -> int:
+    """The number of cells that hold anything."""
+    return len(row) - row.count("")
+
+
 def read_rows(
     path: Path, sheet: str | int | None, encoding: str | None, sep: str | None
 ) -> tuple[list[Row], str]:
@@ -153,12 +158,12 @@ def _workbook_rows(data: bytes, sheet: str | int | None) -> list[Row]:
     _check_size(too_large, f"{MAX_FILE_BYTES // 10**6} MB when unpacked")
     names = list(sheets)
     if sheet is None:
-        filled = [name for name in names if sum(len(row) > 1 for row in sheets[name]) > 1]
-        if len(filled) > 1:
+        tables = [name for name in names if sum(filled(row) > 1 for row in sheets[name]) > 1]
+        if len(tables) > 1:
             raise ValueError(
-                f"Several sheets hold tables: {quoted(filled)}. Choose one with sheet."
+                f"Several sheets hold tables: {quoted(tables)}. Choose one with sheet."
             )
-        return sheets[filled[0]] if filled else []
+        return sheets[tables[0]] if tables else []
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         return sheets[names[sheet]]
     if sheet not in sheets:
