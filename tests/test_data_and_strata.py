@@ -168,6 +168,15 @@ def test_monte_carlo_stays_within_strata():
         LROrderTest(method="exact").fit_strata(tables)
 
 
+def test_reports_do_not_run_an_exact_test_that_the_fit_did_not():
+    table = TABLES["arthritis"]["counts"]
+    res = LROrderTest(method="auto").fit_strata([table] * 2)
+    assert res.method == "asymptotic"
+    assert [row[-1] for row in res.summary().tables[2].rows] == ["asymptotic"] * 2
+    assert res.to_dict()["strata"][0]["pvalue"] == approx(TABLES["arthritis"]["pvalue"])
+    assert res.strata[0].method == "exact"
+
+
 def test_the_stratified_test_holds_its_size(rng):
     probs = np.array([[0.2, 0.3, 0.5], [0.5, 0.3, 0.2], [0.3, 0.4, 0.3]])[:, None]
     trials = rng.multinomial([[200, 100], [100, 300], [150, 150]], probs, (1500, 3, 2))

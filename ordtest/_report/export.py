@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._null.pvalues import PValue
 from ordtest._report.summary import hypotheses, stratum_name
 from ordtest._results.analysis import Analysis
 from ordtest._results.table import TableAnalysis
@@ -31,18 +32,23 @@ def table_dict(res: TableAnalysis) -> dict[str, Any]:
 def strata_dict(res: Analysis, strata: dict[Any, TableAnalysis]) -> dict[str, Any]:
     """Everything in the summary of a stratified test, and each stratum's counts."""
     lines = [
-        {"name": stratum_name(name), **_headline(each), "table": each.table.to_numpy()}
+        {
+            "name": stratum_name(name),
+            **_headline(each, each._by(res.method)),
+            "table": each.table.to_numpy(),
+        }
         for name, each in strata.items()
     ]
     return dict(_plain({**_shared(res, " within each stratum"), "strata": lines}))
 
 
-def _headline(res: Analysis) -> dict[str, Any]:
+def _headline(res: Analysis, found: PValue) -> dict[str, Any]:
     return {
-        **{
-            key: getattr(res, key)
-            for key in ("statistic", "pvalue", "pvalue_se", "method", "nobs")
-        },
+        "statistic": res.statistic,
+        "pvalue": found.value,
+        "pvalue_se": found.se,
+        "method": found.method,
+        "nobs": res.nobs,
         "groups": [str(label) for label in res._grid.rows],
         "levels": [str(label) for label in res._grid.columns],
     }
@@ -53,7 +59,7 @@ def _shared(res: Analysis, scope: str) -> dict[str, Any]:
     if res.alternative != "two-sided":
         order = {key: value for key, value in vars(res._order).items() if key != "distribution"}
     return {
-        **_headline(res),
+        **_headline(res, res._main),
         "family": own.family,
         "divergence": divergence_label(own.divergence),
         "alternative": res.alternative,

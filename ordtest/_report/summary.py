@@ -53,8 +53,8 @@ def strata_summary(res: Analysis, strata: dict[Any, TableAnalysis], alpha: float
             whole(each.nobs),
             *map(whole, each._grid.values.shape),
             number(each.statistic),
-            tail(each.statistic, each._main),
-            each.method,
+            tail(each.statistic, each._by(res.method)),
+            res.method,
         ]
         for name, each in strata.items()
     ]

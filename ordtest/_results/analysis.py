@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 from functools import cached_property
 from typing import Any
 
@@ -169,6 +169,12 @@ class Analysis:
     @cached_property
     def _main(self) -> PValue:
         return self._null.main(self._procedure, self.statistic)
+
+    def _by(self, method: str) -> PValue:
+        """The p-value by a given method, as a stratum shows it in the combined report."""
+        if method == self._procedure.method:
+            return self._main
+        return self._null.main(replace(self._procedure, method=method), self.statistic)
 
     @cached_property
     def _order(self) -> OrderTestResult:
