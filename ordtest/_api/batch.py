@@ -33,6 +33,7 @@ def fit_many(
 ) -> pd.DataFrame:
     """One line of results per table."""
     names, items = split_tables(tables)
+    # A mistyped name should fail before the long work, not after.
     _adjusted(np.ones(1), adjust)
     remarks: dict[int, Remarks] = {}
     chunks = list(_chunks(procedure, prepare_stacks(names, items, remarks)))

@@ -16,7 +16,7 @@ from ordtest._input.crosstab import arrange, drop_empty, finish, read_crosstab
 from ordtest._input.grid import AXIS_NOUNS, ORDER_ARGUMENTS, Grid, Remarks, counted, quoted
 from ordtest._input.order import Orders, is_ordered
 from ordtest._input.subjects import Layers
-from ordtest._input.totals import is_total_name
+from ordtest._input.totals import in_margins_only, is_total_name
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,7 @@ def _without_grand_total(table: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     if table.columns[-1] != name or (values.sum(1) > 2 * values[:, -1]).any():
         return table.iloc[:-1]
     if hidden := 2 * values[-1, -1] - values[-1].sum():
-        remarks.note(
-            f"They include {counted(hidden, 'subject')} in no cell, as with NaN labels."
-        )
+        remarks.note(in_margins_only(hidden))
     return table.iloc[:-1, :-1]
 
 

@@ -25,6 +25,11 @@ def ends_in_sums(tables: Floats) -> Bools:
     return rows & (tables.sum(-1) == 2 * tables[..., -1]).all(-1)
 
 
+def in_margins_only(subjects: float) -> str:
+    """What to say of margins that count more subjects than the cells."""
+    return f"They include {counted(subjects, 'subject')} in no cell, as with NaN labels."
+
+
 def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
     """Drop margins on both axes under any name, or on one axis under a usual name."""
     if min(grid.values.shape) < 2:
@@ -37,9 +42,7 @@ def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
         "hold the sums of the others, and were dropped as totals."
     )
     if hidden := grid.values[-1, -1] - inner.values.sum():
-        sentence += (
-            f" They include {counted(hidden, 'subject')} in no cell, as with NaN labels."
-        )
+        sentence += f" {in_margins_only(hidden)}"
     if _named_as_margins(grid):
         remarks.note(sentence)
     else:

@@ -8,7 +8,7 @@ from ordtest._common.arrays import Floats, two_rows
 from ordtest._null.chibar import ChiBarSquared, from_weights, simulated
 from ordtest._null.levels import MAX_RECURSION_LEVELS, level_probabilities
 from ordtest._null.mixture import mixture_pvalues
-from ordtest._null.projections import isotonic_sampler, orthant_sampler
+from ordtest._null.projections import orthant_sampler
 
 
 def has_simulated_weights(shape: tuple[int, ...], alternative: str) -> bool:
@@ -53,9 +53,9 @@ def stack_pvalues(tables: Floats, values: Floats, alternative: str) -> tuple[Flo
 
 @lru_cache(maxsize=64)
 def _simulated_for(short: tuple[float, ...], long: tuple[float, ...]) -> ChiBarSquared:
-    k = (len(short) - 1) * (len(long) - 1)
     if len(short) == 2:
-        return simulated(isotonic_sampler(np.array(long)), k)
+        return ChiBarSquared.simple_order(long)
+    k = (len(short) - 1) * (len(long) - 1)
     return simulated(orthant_sampler(np.kron(_root(short), _root(long))), k)
 
 

@@ -122,16 +122,17 @@ class Blocks:
                 column = self.runs[end - 1, end], masses[end - 1, end]
                 done = np.searchsorted(end_of[live], end, "right")
                 needed = counts[live[:done], None] - so_far.counts
-                result[live[:done]] = (paths[:done] * _mass_at(needed, *column)).sum(1)
+                result[live[:done]] = (paths[:done] * mass_at(needed, *column)).sum(1)
                 live = live[done:]
                 if live.size:
                     totals = self.runs[start, end].counts
-                    first_line = _mass_at(totals - so_far.counts[0], *column)
-                    first_column = _mass_at(totals[0] - so_far.counts, *column)
+                    first_line = mass_at(totals - so_far.counts[0], *column)
+                    first_column = mass_at(totals[0] - so_far.counts, *column)
                     paths = paths[done:] @ toeplitz(first_column, first_line)
         return {(start, end): result[end_of == end] for end in ends}
 
 
-def _mass_at(counts: Ints, column: Run, masses: Floats) -> Floats:
+def mass_at(counts: Ints, run: Run, masses: Floats) -> Floats:
+    """The masses of a run's blocks with these counts; 0 outside its window."""
     padded = np.concatenate([[0], masses, [0]])
-    return padded.take(counts - (column.counts[0] - 1), mode="clip")
+    return padded.take(counts - (run.counts[0] - 1), mode="clip")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._null.blocks import Blocks, Run
+from ordtest._null.blocks import Blocks, Run, mass_at
 from ordtest._null.conditional import tie_floor
 from ordtest._statistics.divergence import Comparison, distance
 from ordtest._statistics.families import Statistic
@@ -82,9 +82,8 @@ class Chains:
         rising = run.rates < (rest.counts[0] - lines) / rest.size
         possible = rising & (lines >= 0) & (lines < len(rest.counts))
         lines = lines.clip(0, len(rest.counts) - 1)
-        whole = self.blocks.runs[end, self.levels].counts
-        finish = self.blocks.masses[end, self.levels].take(rest.counts - whole[0], mode="clip")
-        onward = (finish * (rest.counts <= whole[-1]))[lines]
+        last = end, self.levels
+        onward = mass_at(rest.counts, self.blocks.runs[last], self.blocks.masses[last])[lines]
         for later in range(end + 1, self.levels):
             table = self.links[end, later].completions
             first = self.blocks.runs[end, later].rates.searchsorted(run.rates, "right")

@@ -108,7 +108,7 @@ class ChiBarSquared:
         """
         if n_sim is not None and (n_sim := check_count("n_sim", n_sim)) < _LEAST_DRAWS:
             raise ValueError(f"n_sim must be at least {_LEAST_DRAWS:,}; got {n_sim}.")
-        correlation = _correlation(_covariance(cov))
+        correlation = _checked_correlation(cov)
         k = len(correlation)
         try:
             root = np.linalg.inv(np.linalg.cholesky(correlation))
@@ -248,7 +248,7 @@ def _finite_array(name: str, values: ArrayLike, ndim: int) -> Floats:
     return array
 
 
-def _covariance(cov: ArrayLike) -> Floats:
+def _checked_correlation(cov: ArrayLike) -> Floats:
     matrix = _finite_array("cov", np.atleast_2d(cov), 2)
     if len(matrix) > MAX_ODDS_RATIOS:
         raise ValueError(
@@ -260,7 +260,7 @@ def _covariance(cov: ArrayLike) -> Floats:
     correlation = _correlation(matrix)
     if not np.allclose(correlation, correlation.T, atol=1e-8):
         raise ValueError("cov must be symmetric.")
-    return matrix
+    return correlation
 
 
 def _correlation(matrix: Floats) -> Floats:

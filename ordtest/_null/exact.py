@@ -20,7 +20,7 @@ def exact_pvalues(
 ) -> dict[Statistic, float]:
     """P-values for those statistics that an algorithm can afford within `budget`."""
     pair = two_rows(table)
-    if pair is None or not observed:
+    if pair is None:
         return {}
     if alternative == "decreasing":
         pair, alternative = oriented(pair, alternative), "increasing"

@@ -50,9 +50,9 @@ def rejection_rates(
     rule: Rule,
     scenarios: Sequence[Floats],
     sizes: Ints,
-    n_sim: int | None = None,
-    n_jobs: int | None = None,
-    progress: bool | None = False,
+    n_sim: int | None,
+    n_jobs: int | None,
+    progress: bool | None,
 ) -> Rates:
     """How often each of the rule's tests rejects, under each matrix of probabilities."""
     probs = np.array(scenarios)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ordtest._null.pvalues import PValue
-from ordtest._report.summary import hypotheses, stratum_name
+from ordtest._report.summary import WITHIN_STRATA, hypotheses, stratum_name
 from ordtest._results.analysis import Analysis
 from ordtest._results.table import TableAnalysis
 from ordtest._statistics.divergence import divergence_label
@@ -39,7 +39,7 @@ def strata_dict(res: Analysis, strata: dict[Any, TableAnalysis]) -> dict[str, An
         }
         for name, each in strata.items()
     ]
-    return dict(_plain({**_shared(res, " within each stratum"), "strata": lines}))
+    return dict(_plain({**_shared(res, WITHIN_STRATA), "strata": lines}))
 
 
 def _headline(res: Analysis, found: PValue) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from ordtest._results.analysis import Analysis
 from ordtest._results.table import TableAnalysis
 from ordtest._statistics.families import WILCOXON, Statistic
 
+WITHIN_STRATA = " within each stratum"
 _TITLE = "Test of equality against the likelihood ratio order"
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64
@@ -61,7 +62,7 @@ def strata_summary(res: Analysis, strata: dict[Any, TableAnalysis], alpha: float
     header = ["Stratum", "n", "groups", "levels", "statistic", "p-value", "method"]
     return Summary(
         [
-            _hypotheses(res, " within each stratum"),
+            _hypotheses(res, WITHIN_STRATA),
             _tests(res),
             SummaryTable("Each stratum alone", header, rows),
             _families(res),
@@ -76,7 +77,7 @@ def stratum_name(name: Any) -> str:
     return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
-def hypotheses(res: Analysis, scope: str = "") -> tuple[str, str]:
+def hypotheses(res: Analysis, scope: str) -> tuple[str, str]:
     """The null and the alternative in words."""
     groups, levels = res._grid.rows, res._grid.columns
     if len(groups) == 2:

@@ -68,7 +68,7 @@ class SummaryTable:
     def as_html(self) -> str:
         """An HTML table."""
         sides = ["right" if numeric else "left" for numeric in self._numeric()]
-        lines = [f'<table class="ordtest">\n<caption>{html.escape(self.title)}</caption>']
+        lines = [f'<table class="ordtest">\n<caption>{_html(self.title)}</caption>']
         for i, row in enumerate(self.data):
             tag = "th" if self.header and i == 0 else "td"
             cells = (
