@@ -17,11 +17,8 @@ from ordtest._api.results import (
     table_results,
 )
 from ordtest._common.errors import warn
-from ordtest._input.crosstab import arrange, finish, prepare_table
-from ordtest._input.grid import Remarks
-from ordtest._input.order import as_orders
-from ordtest._input.strata import prepare_strata, read_strata
-from ordtest._input.subjects import column_names, tabulate
+from ordtest._input.entrance import from_rows, from_table, from_tables
+from ordtest._input.grid import Grid, Remarks
 from ordtest._null.procedure import Procedure, make_procedure
 from ordtest._planning import power as planning
 from ordtest._planning.power import PowerResult
@@ -130,7 +127,7 @@ class LROrderTest:
             If no fit meets the optimality conditions.
         """
         procedure, remarks = self._procedure(), Remarks()
-        grid = prepare_table(table, as_orders(row_order, col_order), remarks)
+        grid = from_table(table, remarks, row_order=row_order, col_order=col_order)
         return _delivered(table_results(procedure, grid, remarks.notes), remarks)
 
     @overload
@@ -189,13 +186,18 @@ class LROrderTest:
             As in `fit`.
         """
         procedure, remarks = self._procedure(), Remarks()
-        orders = as_orders(row_order, col_order)
-        names = column_names(group, outcome, strata, count)
-        layers = tabulate(data, names, count is not None, orders, remarks)
-        if strata is None:
-            grid = finish(arrange(layers.grid(0), orders, remarks), remarks)
-            return _delivered(table_results(procedure, grid, remarks.notes), remarks)
-        prepared = prepare_strata(layers, orders, remarks)
+        prepared = from_rows(
+            data,
+            remarks,
+            group=group,
+            outcome=outcome,
+            strata=strata,
+            count=count,
+            row_order=row_order,
+            col_order=col_order,
+        )
+        if isinstance(prepared, Grid):
+            return _delivered(table_results(procedure, prepared, remarks.notes), remarks)
         return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_strata(
@@ -215,8 +217,7 @@ class LROrderTest:
             As in `fit`, for all strata.
         """
         procedure, remarks = self._procedure(), Remarks()
-        orders = as_orders(row_order, col_order)
-        prepared = prepare_strata(read_strata(tables, orders, remarks), orders, remarks)
+        prepared = from_tables(tables, remarks, row_order=row_order, col_order=col_order)
         return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_many(

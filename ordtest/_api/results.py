@@ -8,7 +8,7 @@ import pandas as pd
 from ordtest._common.checks import check_probability
 from ordtest._fits.restricted import fit_table
 from ordtest._input.collections import naming
-from ordtest._input.grid import Grid, quoted
+from ordtest._input.grid import Grid, Remarks, quoted
 from ordtest._input.strata import Strata
 from ordtest._null.procedure import Procedure
 from ordtest._report import export, null_plot, plots, summary
@@ -126,7 +126,9 @@ def strata_results(
 ) -> StratifiedResults:
     """Fit prepared strata."""
     parts, notes = {}, list(notes)
-    for name, grid, dropped in zip(strata.names, strata.grids, strata.notes, strict=True):
+    for position, name in enumerate(strata.names):
+        own = Remarks()
+        grid, dropped = strata.alone(position, own), own.notes
         with naming("Stratum", name):
             parts[name] = part = table_results(procedure, grid, dropped)
         notes += [

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ordtest._common.arrays import Floats
 from ordtest._input.cells import as_grid
 from ordtest._input.collections import naming, split_tables
 from ordtest._input.crosstab import arrange, drop_empty, finish, read_crosstab
@@ -21,12 +22,16 @@ from ordtest._input.totals import in_margins_only, is_total_name
 
 @dataclass(frozen=True)
 class Strata:
-    """The pooled table, and each stratum's name, own table and own notes."""
+    """The pooled table, and each stratum's name and counts under the pooled labels."""
 
     pooled: Grid
     names: pd.Index
-    grids: list[Grid]
-    notes: list[list[str]]
+    values: Floats
+
+    def alone(self, position: int, remarks: Remarks) -> Grid:
+        """One stratum, without the groups and levels that it lacks."""
+        grid = Grid(self.values[position], self.pooled.rows, self.pooled.columns)
+        return drop_empty(grid, remarks)
 
 
 def read_strata(tables: Any, orders: Orders, remarks: Remarks) -> Layers:
@@ -65,7 +70,7 @@ def read_strata(tables: Any, orders: Orders, remarks: Remarks) -> Layers:
 
 
 def prepare_strata(layers: Layers, orders: Orders, remarks: Remarks) -> Strata:
-    """Order the labels once for all strata, then drop what each one lacks."""
+    """Order the labels once for all strata, and drop the strata without subjects."""
     everyone = Grid(layers.values.sum(0), layers.rows, layers.columns)
     pooled = finish(arrange(everyone, orders, remarks), remarks)
     rows, columns = (
@@ -76,17 +81,12 @@ def prepare_strata(layers: Layers, orders: Orders, remarks: Remarks) -> Strata:
     used = values.any((1, 2))
     if not used.all():
         remarks.note(f"Dropped strata without subjects: {quoted(layers.strata[~used])}.")
-    grids, notes = [], []
-    for counts in values[used]:
-        own = Remarks()
-        grids.append(drop_empty(Grid(counts, pooled.rows, pooled.columns), own))
-        notes.append(own.notes)
-    if all(len(grid.rows) < 2 for grid in grids):
+    if (values.any(2).sum(1) < 2).all():
         raise ValueError(
             "No stratum has two non-empty groups, so there is nothing to compare. "
             "Use coarser strata."
         )
-    return Strata(pooled, layers.strata[used], grids, notes)
+    return Strata(pooled, layers.strata[used], values[used])
 
 
 def _without_grand_total(table: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
