@@ -10,14 +10,14 @@ if _typing.TYPE_CHECKING:
     from ordtest import datasets
     from ordtest._api.estimator import LROrderTest
     from ordtest._api.results import LROrderResults, StratifiedResults
+    from ordtest._chibar.distribution import ChiBarSquared
     from ordtest._common.errors import OrdtestWarning, SolverError
     from ordtest._input.files.reader import read_table
-    from ordtest._null.chibar import ChiBarSquared
     from ordtest._planning.effects import proportional_odds
     from ordtest._planning.power import PowerResult
     from ordtest._planning.study import PowerStudy, power_study
     from ordtest._report.tables import Summary, SummaryTable
-    from ordtest._results.records import OrderTestResult, SuperiorityResult, WilcoxonResult
+    from ordtest._results.values import OrderTestResult, SuperiorityResult, WilcoxonResult
     from ordtest._statistics.divergence import PhiDivergence
 
 __version__ = "0.1.0"
@@ -49,12 +49,12 @@ _HOMES = {
     "_api.results": ["LROrderResults", "StratifiedResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_input.files.reader": ["read_table"],
-    "_null.chibar": ["ChiBarSquared"],
+    "_chibar.distribution": ["ChiBarSquared"],
     "_planning.effects": ["proportional_odds"],
     "_planning.power": ["PowerResult"],
     "_planning.study": ["PowerStudy", "power_study"],
     "_report.tables": ["Summary", "SummaryTable"],
-    "_results.records": ["OrderTestResult", "SuperiorityResult", "WilcoxonResult"],
+    "_results.values": ["OrderTestResult", "SuperiorityResult", "WilcoxonResult"],
     "_statistics.divergence": ["PhiDivergence"],
 }
 

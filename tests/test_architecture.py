@@ -1,6 +1,7 @@
 """The shape of the package: imports point backwards, and only public names show."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -9,18 +10,18 @@ from pathlib import Path
 import ordtest
 
 ROOT = Path(ordtest.__file__).parent
-STAGES = [
+NUMERICAL = [
     "_common",
-    "_input",
+    "_chibar",
     "_fits",
+    "_orders",
     "_statistics",
-    "_null",
-    "_results",
-    "_report",
-    "_planning",
-    "_api",
+    "_exact",
+    "_resampling",
+    "_inference",
 ]
-NUMERICAL = {"_common", "_fits", "_statistics", "_null"}
+STAGES = [*NUMERICAL, "_input", "_results", "_report", "_planning", "_api", "_cli"]
+COMPUTING = ("ordtest._results.analysis", "ordtest._inference.equality", "ordtest._resampling")
 
 
 def imports():
@@ -48,7 +49,18 @@ def test_imports_point_backwards_without_a_cycle():
         assert reached <= set(STAGES[: STAGES.index(stage) + 1]), module
         if stage in NUMERICAL:
             assert "pandas" not in used, module
-            assert "_input" not in reached, module
+        if stage == "_input":
+            assert reached <= {"_common", "_input"}, module
+
+
+def test_reports_see_records_and_no_private_member():
+    for module, used in imports().items():
+        if module.startswith("ordtest._report"):
+            assert not any(name.startswith(COMPUTING) for name in used), module
+    for path in ROOT.glob("_report/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                assert ast.unparse(node.value) == "self", (path.name, node.lineno)
 
 
 def test_only_public_names_are_exported():

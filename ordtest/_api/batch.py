@@ -10,18 +10,29 @@ import pandas as pd
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, slices
 from ordtest._common.errors import SolverError, warn
 from ordtest._common.parallel import run_chunks
+from ordtest._inference.null import Null, stack_pvalues
+from ordtest._inference.procedure import Procedure
 from ordtest._input.collections import naming, split_tables
 from ordtest._input.grid import Remarks, quoted
 from ordtest._input.stacks import Stacks, prepare_stacks
-from ordtest._null.asymptotic import has_simulated_weights, stack_pvalues
-from ordtest._null.procedure import Procedure
-from ordtest._null.pvalues import Null
 from ordtest._results.notes import irregularities
 from ordtest._statistics.divergence import infinite_at_zero
 from ordtest._statistics.families import evaluate
 
 _METHODS = ("asymptotic", "exact", "monte-carlo")
 _SLOW_TABLES_PER_CHUNK = 4
+
+
+# What is found for each table; `method` is a position in `_METHODS`.
+_LINE = np.dtype(
+    [
+        ("statistic", "f8"),
+        ("pvalue", "f8"),
+        ("nobs", "i8"),
+        ("pvalue_se", "f8"),
+        ("method", "i1"),
+    ]
+)
 
 
 def fit_many(
@@ -38,22 +49,23 @@ def fit_many(
     remarks: dict[int, Remarks] = {}
     chunks = list(_chunks(procedure, prepare_stacks(names, items, remarks)))
     tasks = ((procedure, stack, names[where]) for where, stack in chunks)
-    lines = np.empty((5, len(names)))
+    lines = np.empty(len(names), _LINE)
     results = run_chunks(_test_chunk, tasks, len(chunks), n_jobs, progress)
     for (where, stack), result in zip(chunks, results, strict=True):
-        lines[:, where] = result
+        lines[where] = result
         singular = infinite_at_zero(procedure.statistic.divergence) & (stack == 0).any((1, 2))
-        for i in np.flatnonzero(singular | ~np.isfinite(result[0])):
-            for doubt in irregularities({procedure.statistic: result[0, i]}, [stack[i]]):
+        for i in np.flatnonzero(singular | ~np.isfinite(result["statistic"])):
+            for doubt in irregularities(
+                {procedure.statistic: result["statistic"][i]}, [stack[i]]
+            ):
                 remarks.setdefault(where[i], Remarks()).doubt(doubt)
-    statistics, pvalues, nobs, errors, methods = lines
-    columns = {"statistic": statistics, "pvalue": pvalues, "nobs": nobs.astype(np.int64)}
-    if procedure.method == "monte-carlo" or errors.any():
-        columns["pvalue_se"] = errors
+    columns = {name: lines[name] for name in ("statistic", "pvalue", "nobs")}
+    if procedure.method == "monte-carlo" or lines["pvalue_se"].any():
+        columns["pvalue_se"] = lines["pvalue_se"]
     if procedure.method == "auto":
-        columns["method"] = np.take(_METHODS, methods.astype(int))
+        columns["method"] = np.take(_METHODS, lines["method"])
     if adjust is not None:
-        columns["pvalue_adjusted"] = _adjusted(pvalues, adjust)
+        columns["pvalue_adjusted"] = _adjusted(lines["pvalue"], adjust)
     frame = pd.DataFrame(columns, names)
     if notes := {names[i]: each.notes for i, each in remarks.items() if each.notes}:
         frame.attrs["notes"] = notes
@@ -63,32 +75,33 @@ def fit_many(
 
 def _chunks(procedure: Procedure, stacks: Stacks) -> Iterator[tuple[Ints, Floats]]:
     for where, stack in stacks:
-        slow = has_simulated_weights(stack.shape[1:], procedure.alternative)
+        slow = procedure.hypothesis.is_simulated(stack.shape[1:])
         slow = slow or procedure.method != "asymptotic"
         length = _SLOW_TABLES_PER_CHUNK if slow else chunk_length(stack[0].size)
         # A worker's copy must be laid out like ours, or sums round differently.
         yield from ((where[part], as_stack(stack[part])) for part in slices(len(where), length))
 
 
-def _test_chunk(procedure: Procedure, stack: Floats, names: pd.Index) -> Floats:
-    """Lines of statistics, p-values, sizes, standard errors and codes of methods."""
-    lines = np.zeros((5, len(stack)))
+def _test_chunk(procedure: Procedure, stack: Floats, names: pd.Index) -> np.ndarray:
+    """One `_LINE` per table."""
+    lines, hypothesis = np.zeros(len(stack), _LINE), procedure.hypothesis
     try:
-        lines[0] = evaluate(stack, [procedure.statistic], procedure.alternative)[0]
+        values = evaluate(stack, [procedure.statistic], hypothesis)[0]
     except SolverError:
+        # Fit one at a time, so that the error can name its table.
+        values = np.empty(len(stack))
         for i, name in enumerate(names):
             with naming("Table", name):
-                lines[0, i] = evaluate(
-                    stack[[i]], [procedure.statistic], procedure.alternative
-                )[0, 0]
-    lines[2] = stack.sum((1, 2))
+                values[i] = evaluate(stack[[i]], [procedure.statistic], hypothesis)[0, 0]
+    lines["statistic"], lines["nobs"] = values, stack.sum((1, 2))
     if procedure.method == "asymptotic":
-        lines[1], lines[3] = stack_pvalues(stack, lines[0], procedure.alternative)
+        lines["pvalue"], lines["pvalue_se"] = stack_pvalues(stack, values, hypothesis)
         return lines
     for i, name in enumerate(names):
         with naming("Table", name):
-            found = Null([stack[i]], procedure.alternative).main(procedure, float(lines[0, i]))
-        lines[[1, 3, 4], i] = found.value, found.se, _METHODS.index(found.method)
+            found = Null([stack[i]], hypothesis).main(procedure, float(values[i]))
+        lines["pvalue"][i], lines["pvalue_se"][i] = found.value, found.se
+        lines["method"][i] = _METHODS.index(found.method)
     return lines
 
 

@@ -17,9 +17,9 @@ from ordtest._api.results import (
     table_results,
 )
 from ordtest._common.errors import warn
+from ordtest._inference.procedure import Procedure, make_procedure
 from ordtest._input.entrance import from_rows, from_table, from_tables
 from ordtest._input.grid import Grid, Remarks
-from ordtest._null.procedure import Procedure, make_procedure
 from ordtest._planning import power as planning
 from ordtest._planning.power import PowerResult
 from ordtest._statistics.divergence import PhiDivergence
@@ -347,7 +347,7 @@ _DEFAULTS = {
 
 def _delivered(results: Results, remarks: Remarks) -> Results:
     """Find the p-value now, so that `fit` is where errors and warnings appear."""
-    results._main  # noqa: B018
-    for doubt in remarks.doubts + results._own_doubts:
+    results.pvalue  # noqa: B018
+    for doubt in remarks.doubts + results._analysis.doubts:
         warn(doubt)
     return results

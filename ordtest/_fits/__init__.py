@@ -1,1 +1,1 @@
-"""Stage 2: from counts to fitted counts, on stacks of shape (tables, rows, columns)."""
+"""Solvers, from counts to fitted counts, on stacks of shape (tables, rows, columns)."""

@@ -1,27 +1,19 @@
-"""The optimality conditions, which every restricted fit must pass."""
+"""What the orders' optimality conditions share: their tolerances and their verdict."""
 
-import numpy as np
+from typing import Any
 
-from ordtest._common.arrays import Floats
 from ordtest._common.errors import SolverError
-from ordtest._fits.structure import corner_sums, cross_products
 
-_SHARE_TOLERANCE = 1e-12
-_RATIO_TOLERANCE = 1e-9
+SHARE_TOLERANCE = 1e-12
+RATIO_TOLERANCE = 1e-9
 
 
-def certify(tables: Floats, fitted: Floats) -> None:
-    """Raise `SolverError` unless each fit is the maximum under the increasing order."""
-    # These sums are the Lagrange multipliers of the local odds ratios.
-    multipliers = corner_sums(fitted - tables) / tables.sum((1, 2), keepdims=True)
-    vanish = np.abs(multipliers) <= _SHARE_TOLERANCE
-    concordant, discordant = cross_products(fitted)
-    binds = concordant <= discordant * (1 + _RATIO_TOLERANCE)
+def require(*, margins: Any, order: Any, maximum: Any) -> None:
+    """Raise `SolverError` unless all three conditions hold."""
     conditions = {
-        "keep the margins": vanish[:, -1].all() and vanish[:, :, -1].all(),
-        "obey the order": (concordant >= discordant * (1 - _RATIO_TOLERANCE)).all(),
-        "maximise the likelihood": (multipliers >= -_SHARE_TOLERANCE).all()
-        and (binds | vanish[:, :-1, :-1]).all(),
+        "keep the margins": margins,
+        "obey the order": order,
+        "maximise the likelihood": maximum,
     }
     for condition, holds in conditions.items():
         if not holds:

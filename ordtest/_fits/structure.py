@@ -17,6 +17,13 @@ def independence(tables: Floats) -> Floats:
     return np.where(np.abs(expected - tables) <= 4e-16 * tables, tables, expected)
 
 
+def snapped(fitted: Floats, tables: Floats, is_data: Bools, is_null: Bools) -> Floats:
+    """Overwrite the fits that equal the data, or independence, with exact copies."""
+    np.copyto(fitted, tables, where=is_data[:, None, None])
+    np.copyto(fitted, independence(tables), where=is_null[:, None, None])
+    return fitted
+
+
 def corner_sums(tables: Floats) -> Floats:
     """For each cell, the sum of all cells weakly above and left of it."""
     return running_sum(running_sum(tables, 1), 2)

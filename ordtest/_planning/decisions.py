@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import bdtr, bdtrc, gammaln, ndtri
 
+from ordtest._chibar.mixture import mixture_isf
 from ordtest._common.arrays import (
     Bools,
     Floats,
@@ -15,13 +16,11 @@ from ordtest._common.arrays import (
     slices,
     without_empty_lines,
 )
-from ordtest._null.asymptotic import has_simulated_weights, null_distribution, stack_weights
-from ordtest._null.conditional import is_extreme, tie_floor
-from ordtest._null.mixture import mixture_isf
-from ordtest._null.monte_carlo import shuffled
-from ordtest._null.procedure import Procedure
-from ordtest._null.pvalues import Null, has_small_expected
+from ordtest._inference.null import Null, has_small_expected
+from ordtest._inference.procedure import Procedure
+from ordtest._resampling.shuffles import shuffled
 from ordtest._statistics.families import WILCOXON, Statistic, evaluate
+from ordtest._statistics.ties import is_extreme, tie_floor
 
 # Resampling stops once a p-value is on one side of alpha with this little doubt.
 _DOUBT = 1e-5
@@ -66,7 +65,7 @@ def decide_enumerated(rule: Rule, tables: Floats, margins: Ints) -> Floats:
     for where, stack in without_empty_lines(tables):
         if min(stack.shape[1:]) < 2:
             continue
-        values = evaluate(stack, rule.statistics, rule.procedure.alternative)
+        values = evaluate(stack, rule.statistics, rule.procedure.hypothesis)
         _, first, sets = np.unique(margins[where], return_index=True, return_inverse=True)
         if rule.procedure.method == "asymptotic":
             critical = _critical_values(rule, stack[first])[sets]
@@ -90,7 +89,7 @@ def decide_simulated(
     for where, stack in without_empty_lines(tables):
         if min(stack.shape[1:]) < 2:
             continue
-        values = evaluate(stack, rule.statistics, rule.procedure.alternative)
+        values = evaluate(stack, rule.statistics, rule.procedure.hypothesis)
         resampled = np.full(len(stack), method != "asymptotic")
         if method == "auto" and min(stack.shape[1:]) > 2:
             resampled = has_small_expected(stack)
@@ -124,12 +123,12 @@ def _stand_ins(rule: Rule, stack: Floats, chosen: Bools) -> list[tuple[Rule, Boo
 
 
 def _critical_values(rule: Rule, stack: Floats) -> Floats:
-    weights = stack_weights(stack, rule.procedure.alternative)
+    weights = rule.procedure.hypothesis.weights(stack)
     return mixture_isf(np.full(len(stack), rule.alpha), weights)
 
 
 def _exceeds(rule: Rule, values: Floats, critical: Floats) -> Bools:
-    sides = 2 if rule.procedure.alternative == "two-sided" else 1
+    sides = 1 if rule.procedure.hypothesis.is_ordered else 2
     return np.where(rule.is_rank, values > -ndtri(rule.alpha / sides), values > critical)
 
 
@@ -148,12 +147,12 @@ def _by_weights(
     rule: Rule, stack: Floats, values: Floats, present: Bools, expected: Floats
 ) -> Bools:
     """Asymptotic decisions, with weights only where the bounds leave a doubt."""
-    alternative, shape = rule.procedure.alternative, stack.shape[1:]
+    hypothesis, shape = rule.procedure.hypothesis, stack.shape[1:]
     k = (shape[0] - 1) * (shape[1] - 1)
-    low, high = _critical_bounds(k, rule.alpha, alternative == "two-sided")
+    low, high = _critical_bounds(k, rule.alpha, not hypothesis.is_ordered)
     critical = np.full(len(stack), high)
     close = np.flatnonzero(((values > low) & (values <= high) & ~rule.is_rank).any(0))
-    if not has_simulated_weights(shape, alternative):
+    if not hypothesis.is_simulated(shape):
         critical[close] = _critical_values(rule, stack[close])
         return _exceeds(rule, values, critical)
     # Simulating each table's weights would take hours, and they hardly vary. Tables
@@ -161,9 +160,7 @@ def _by_weights(
     for levels in np.unique(present[close], axis=0):
         means = expected.sum(0)[levels]
         typical = np.outer(expected.sum(1), means / -np.expm1(-means))
-        critical[(present == levels).all(1)] = null_distribution(typical, alternative).isf(
-            rule.alpha
-        )
+        critical[(present == levels).all(1)] = hypothesis.distribution(typical).isf(rule.alpha)
     return _exceeds(rule, values, critical)
 
 
@@ -206,7 +203,7 @@ def _by_resampling(
         live = np.flatnonzero(undecided.any(0))
         for part in slices(len(live), chunk_length(stack[0].size * size)):
             copies = shuffled(np.repeat(stack[live[part]], size, axis=0), rng)
-            draws = evaluate(copies, rule.statistics, procedure.alternative)
+            draws = evaluate(copies, rule.statistics, procedure.hypothesis)
             draws = draws.reshape(len(values), -1, size)
             hits[:, live[part]] += is_extreme(
                 draws, values[:, live[part]], rule.statistics
@@ -218,6 +215,6 @@ def _by_resampling(
         return rejected | (undecided & (hits <= rule.most_hits))
     for line, i in np.argwhere(undecided):
         own = replace(procedure, statistic=rule.statistics[line], seed=int(rng.integers(2**63)))
-        found = Null([stack[i]], procedure.alternative).main(own, float(values[line, i]))
+        found = Null([stack[i]], procedure.hypothesis).main(own, float(values[line, i]))
         rejected[line, i] = found.value <= rule.level
     return rejected

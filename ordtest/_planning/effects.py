@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ordtest._chibar.levels import MAX_RECURSION_LEVELS
 from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_count
 from ordtest._common.errors import warn
@@ -13,7 +14,7 @@ from ordtest._common.limits import check_shape, check_subjects
 from ordtest._input.doubts import doubt_order
 from ordtest._input.grid import Remarks
 from ordtest._input.totals import is_total_name
-from ordtest._null.levels import MAX_RECURSION_LEVELS
+from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.families import G2, evaluate
 from ordtest._statistics.ranks import rank_trend
 
@@ -140,14 +141,14 @@ def as_allocation(ratio: Any, groups: int) -> Floats:
     return sizes / sizes.min()
 
 
-def effect_size(probs: Floats, sizes: Floats | Ints, alternative: str) -> float:
+def effect_size(probs: Floats, sizes: Floats | Ints, hypothesis: Hypothesis) -> float:
     """G2 per subject in the population; -1 if the effect opposes the alternative."""
     joint = np.rint(1e12 * probs * (sizes / sizes.sum())[:, None])
     joint = joint[joint.any(1)][:, joint.any(0)]
     if min(joint.shape) < 2 or np.allclose(probs, probs[0], rtol=1e-9, atol=0):
         return 0.0
-    opposed = {"increasing": -1, "decreasing": 1}.get(alternative)
-    value = evaluate(joint[None], [G2], alternative)[0, 0]
+    opposed = -hypothesis.sign if hypothesis.is_ordered else None
+    value = evaluate(joint[None], [G2], hypothesis)[0, 0]
     return -1.0 if rank_trend([joint]) == opposed else float(value) / 1e12
 
 

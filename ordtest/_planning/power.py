@@ -13,7 +13,7 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_probability
 from ordtest._common.errors import warn
 from ordtest._common.limits import MAX_SUBJECTS
-from ordtest._null.procedure import Procedure
+from ordtest._inference.procedure import Procedure
 from ordtest._planning.decisions import Rule
 from ordtest._planning.effects import (
     as_allocation,
@@ -51,7 +51,7 @@ def power(
     """See `LROrderTest.power`."""
     rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
     probs, sizes = as_probs("probs", probs), as_sizes(nobs, probs)
-    if effect_size(probs, sizes, procedure.alternative) < 0:
+    if effect_size(probs, sizes, procedure.hypothesis) < 0:
         warn(wrong_direction(procedure.alternative))
     return _power(rule, probs, sizes, n_sim, n_jobs, progress)
 
@@ -86,7 +86,7 @@ def sample_size(
             f"The power is unreachable: with n_resamples={procedure.n_resamples} no p-value "
             f"is as small as alpha={alpha}. Raise n_resamples."
         )
-    effect = effect_size(probs, allocation, procedure.alternative)
+    effect = effect_size(probs, allocation, procedure.hypothesis)
     if effect < 0:
         raise ValueError(wrong_direction(procedure.alternative))
 

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, slices
 from ordtest._common.checks import check_count
 from ordtest._common.parallel import run_chunks
-from ordtest._null.pvalues import check_exact_applies
+from ordtest._inference.null import check_exact_applies
 from ordtest._planning.decisions import Rule, decide_enumerated, decide_simulated
 
 # Tables x cells x (20 + statistics): a few seconds' work.

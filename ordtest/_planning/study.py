@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import check_probability
-from ordtest._null.procedure import make_procedure
+from ordtest._inference.procedure import make_procedure
 from ordtest._planning.decisions import Rule
 from ordtest._planning.effects import as_distributions, as_probs, as_sizes
 from ordtest._planning.rates import Rates, rejection_rates
@@ -118,7 +118,9 @@ def power_study(
     effects = _effects(probs)
     shape = next(iter(effects.values())).shape
     sizes = as_sizes(nobs, next(iter(probs.values())) if isinstance(probs, Mapping) else probs)
-    shown = both_families(as_divergences(divergences)) + [WILCOXON] * (shape[0] == 2)
+    shown = both_families(as_divergences(divergences))
+    if shape[0] == 2:
+        shown.append(WILCOXON)
     statistics = list(dict.fromkeys([*_REFERENCES.values(), *(s.canonical for s in shown)]))
     lines = [statistics.index(each.canonical) for each in shown]
     nulls = [

@@ -1,1 +1,1 @@
-"""Stage 6: summaries, dictionaries and plots of results."""
+"""Summaries, dictionaries and plots. They take plain records, and compute no test."""

@@ -1,84 +1,73 @@
-"""Results as dictionaries that are valid JSON."""
+"""A record as a dictionary that is valid JSON. Keys are only ever added."""
 
 import math
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ordtest._null.pvalues import PValue
-from ordtest._report.summary import WITHIN_STRATA, hypotheses, stratum_name
-from ordtest._results.analysis import Analysis
-from ordtest._results.table import TableAnalysis
-from ordtest._statistics.divergence import divergence_label
-from ordtest._statistics.families import WILCOXON
+from ordtest._inference.pvalue import PValue
+from ordtest._results.record import Finding, Record
 
 
-def table_dict(res: TableAnalysis) -> dict[str, Any]:
-    """Everything in the summary of one table, and its fits."""
+def as_dict(record: Record) -> dict[str, Any]:
+    """Everything in the summary, and the fits."""
+    main, order, statement = record.main, record.order_test, record.statement
     content = {
-        **_shared(res, ""),
-        "table": res.table.to_numpy(),
-        "fittedvalues": res._restricted,
-        "params": res.params.to_dict(),
-        "odds_ratios": res.odds_ratios().reset_index().to_dict("records"),
+        **_headline(main.statistic, main.result, record.table),
+        "family": main.family,
+        "divergence": main.divergence,
+        "alternative": record.alternative,
+        "hypotheses": {"null": statement.null, "alternative": statement.alternative},
+        "order_test": None if order is None else _test(order.statistic, order.result),
+        "weights": record.weights,
+        "statistics": [_member(each) for each in record.families],
+        "notes": list(record.notes),
     }
-    if res._has_two_groups:
-        content["wilcoxon"] = asdict(res._wilcoxon(res._side))
-        content["superiority"] = asdict(res.superiority())
+    if record.strata:
+        content["strata"] = [
+            {
+                "name": line.name,
+                **_headline(line.statistic, line.result, line.table),
+                "table": line.table.to_numpy(),
+            }
+            for line in record.strata
+        ]
+    else:
+        content["table"] = record.table.to_numpy()
+    if record.params is not None:
+        content["fittedvalues"] = record.fitted
+        content["params"] = record.params.to_dict()
+    if record.odds_ratios is not None:
+        content["odds_ratios"] = record.odds_ratios.reset_index().to_dict("records")
+    if ranks := record.wilcoxon:
+        content["wilcoxon"] = {**_test(ranks.statistic, ranks.result), "z": ranks.z}
+    if record.superiority:
+        content["superiority"] = asdict(record.superiority)
     return dict(_plain(content))
 
 
-def strata_dict(res: Analysis, strata: dict[Any, TableAnalysis]) -> dict[str, Any]:
-    """Everything in the summary of a stratified test, and each stratum's counts."""
-    lines = [
-        {
-            "name": stratum_name(name),
-            **_headline(each, each._by(res.method)),
-            "table": each.table.to_numpy(),
-        }
-        for name, each in strata.items()
-    ]
-    return dict(_plain({**_shared(res, WITHIN_STRATA), "strata": lines}))
-
-
-def _headline(res: Analysis, found: PValue) -> dict[str, Any]:
+def _test(statistic: float, found: PValue) -> dict[str, Any]:
     return {
-        "statistic": res.statistic,
+        "statistic": statistic,
         "pvalue": found.value,
         "pvalue_se": found.se,
         "method": found.method,
-        "nobs": res.nobs,
-        "groups": [str(label) for label in res._grid.rows],
-        "levels": [str(label) for label in res._grid.columns],
     }
 
 
-def _shared(res: Analysis, scope: str) -> dict[str, Any]:
-    own, order = res._procedure.statistic, None
-    if res.alternative != "two-sided":
-        order = {key: value for key, value in vars(res._order).items() if key != "distribution"}
+def _member(finding: Finding) -> dict[str, Any]:
+    names = {"family": finding.family, "divergence": finding.divergence}
+    return {**names, **_test(finding.statistic, finding.result)}
+
+
+def _headline(statistic: float, found: PValue, table: pd.DataFrame) -> dict[str, Any]:
     return {
-        **_headline(res, res._main),
-        "family": own.family,
-        "divergence": divergence_label(own.divergence),
-        "alternative": res.alternative,
-        "hypotheses": dict(zip(("null", "alternative"), hypotheses(res, scope), strict=True)),
-        "order_test": order,
-        "weights": res.distribution.weights,
-        "statistics": [
-            {
-                "family": each.family,
-                "divergence": divergence_label(each.divergence),
-                "statistic": value,
-                "pvalue": result.value,
-                "pvalue_se": result.se,
-                "method": result.method,
-            }
-            for each, (value, result) in res._side.items()
-            if each != WILCOXON
-        ],
-        "notes": res.notes + res._side_notes,
+        **_test(statistic, found),
+        "nobs": int(table.to_numpy().sum()),
+        "groups": [str(label) for label in table.index],
+        "levels": [str(label) for label in table.columns],
     }
 
 

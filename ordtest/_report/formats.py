@@ -1,10 +1,10 @@
 """Numbers and names as a report shows them."""
 
 import math
+from typing import Any
 
-from ordtest._null.pvalues import PValue
-from ordtest._statistics.divergence import divergence_label
-from ordtest._statistics.families import G2, X2, Statistic
+from ordtest._inference.pvalue import PValue
+from ordtest._results.record import Finding
 
 
 class Number(str):
@@ -39,21 +39,26 @@ def tail(statistic: float, result: PValue) -> Number:
     return probability(math.nan if meaningless else result.value)
 
 
-def power_name(statistic: Statistic) -> str:
-    """A divergence's lambda, or the name of its function."""
-    label = divergence_label(statistic.divergence)
-    return label if isinstance(label, str) else Number(f"{label:.4g}")
-
-
-def statistic_name(statistic: Statistic) -> str:
-    """The usual name of a statistic, or its family and divergence."""
-    if known := {G2: "G2", X2: "X2"}.get(statistic.canonical):
-        return known
-    return f"{statistic.family}({power_name(statistic)})"
-
-
 def method_name(result: PValue) -> str:
     """How a p-value was found, with any simulation error."""
-    details = [f"{result.draws:,} draws"] * bool(result.draws)
-    details += [f"se {number(result.se)}"] * bool(result.se)
-    return ", ".join([result.method, *details])
+    parts = [result.method]
+    if result.draws:
+        parts.append(f"{result.draws:,} draws")
+    if result.se:
+        parts.append(f"se {number(result.se)}")
+    return ", ".join(parts)
+
+
+def headline(test: Finding) -> str:
+    """A test's result in one line."""
+    pvalue = tail(test.statistic, test.result)
+    relation = "" if pvalue.startswith("<") else "= "
+    return (
+        f"{test.name} = {number(test.statistic, 2)}, p {relation}{pvalue} "
+        f"({test.result.method})"
+    )
+
+
+def stratum_name(name: Any) -> str:
+    """A stratum's label, which has several parts if several columns define it."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)

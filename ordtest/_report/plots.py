@@ -9,53 +9,35 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._report.canvas import COLOURS, fits, get_axes, label, pyplot, root_figure
-from ordtest._report.formats import number, statistic_name, tail
-from ordtest._report.summary import stratum_name
-from ordtest._results.analysis import Analysis
-from ordtest._results.table import TableAnalysis
+from ordtest._report.formats import headline, stratum_name
+from ordtest._results.record import Finding
 
 _MOST_TICKS = 16
 _MOST_BARS = 40
 
 
-def headline(res: Analysis) -> str:
-    """The test's result in one line."""
-    pvalue = tail(res.statistic, res._main)
-    return (
-        f"{statistic_name(res._procedure.statistic)} = {number(res.statistic, 2)}, "
-        f"p {'' if pvalue.startswith('<') else '= '}{pvalue} ({res.method})"
-    )
-
-
-def plot_table(res: TableAnalysis, ax: Any) -> Any:
+def plot_table(table: pd.DataFrame, fitted: Floats, test: Finding, ax: Any) -> Any:
     """Stacked bars beside the likelihood ratios; the bars alone for a single axes."""
-    grid = res._grid
     panels = 1 if ax is not None and np.size(ax) == 1 else 2
-    height = 3.9 + 0.3 * min(len(grid.rows) - 2, 24) + _legend_height(grid.columns)
+    height = 3.9 + 0.3 * min(len(table) - 2, 24) + _legend_height(table.columns)
     axes = get_axes(ax, (1, panels), (12, height))
-    _bars(axes[0], grid.values, [label(row, 20) for row in grid.rows], grid.columns)
+    _bars(axes[0], table.to_numpy(), [label(row, 20) for row in table.index], table.columns)
     axes[0].set_title("Outcome by group")
     if panels == 2:
-        _ratios(axes[1], res)
+        _ratios(axes[1], table, fitted)
+        axes[1].set_title(headline(test))
     return root_figure(axes[0])
 
 
-def plot_strata(res: Analysis, strata: dict[Any, TableAnalysis], ax: Any) -> Any:
-    """Stacked bars for each group of each stratum."""
-    levels = res._grid.columns
-    counts, names = [], []
-    places: list[float] = []
-    for gap, (name, each) in enumerate(strata.items()):
-        for row, line in zip(each._grid.rows, each._grid.values, strict=True):
-            counts.append(np.zeros(len(levels)))
-            counts[-1][levels.get_indexer(each._grid.columns)] = line
-            names.append(label(f"{stratum_name(name)}: {row}", 32))
-            places.append(len(places) + gap / 2)
-    (axes,) = get_axes(
-        ax, (1, 1), (9, 1.5 + 0.5 * min(len(counts), 36) + _legend_height(levels))
-    )
-    _bars(axes, np.array(counts), names, levels, places)
-    axes.set_title(f"Outcome by stratum and group: {headline(res)}")
+def plot_strata(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
+    """Stacked bars for each row of a table indexed by stratum and group."""
+    names = [label(f"{stratum_name(key[:-1])}: {key[-1]}", 32) for key in table.index]
+    gaps = pd.factorize(table.index.droplevel(-1).to_flat_index())[0]
+    places = (np.arange(len(table)) + gaps / 2).tolist()
+    height = 1.5 + 0.5 * min(len(table), 36) + _legend_height(table.columns)
+    (axes,) = get_axes(ax, (1, 1), (9, height))
+    _bars(axes, table.to_numpy(), names, table.columns, places)
+    axes.set_title(f"Outcome by stratum and group: {headline(test)}")
     return root_figure(axes)
 
 
@@ -122,17 +104,16 @@ def _likelihood_ratios(counts: Floats) -> Floats:
         return shares[1:] / shares[:-1]
 
 
-def _ratios(ax: Any, res: TableAnalysis) -> None:
-    grid = res._grid
-    observed, fitted = (_likelihood_ratios(grid.values), _likelihood_ratios(res._restricted))
+def _ratios(ax: Any, table: pd.DataFrame, restricted: Floats) -> None:
+    observed, fitted = _likelihood_ratios(table.to_numpy()), _likelihood_ratios(restricted)
     both = np.concatenate([observed.ravel(), fitted.ravel(), [0.8, 1.25]])
     finite = both[(both > 0) & np.isfinite(both)]
     margin = (finite.max() / finite.min()) ** 0.15
     low, high = finite.min() / margin, finite.max() * margin
-    x = np.arange(len(grid.columns))
+    x = np.arange(len(table.columns))
     handles, texts = [], []
     styles = zip(
-        cycle(COLOURS), cycle("osDhX"), observed, fitted, pairwise(grid.rows), strict=False
+        cycle(COLOURS), cycle("osDhX"), observed, fitted, pairwise(table.index), strict=False
     )
     for i, (colour, marker, seen, fit, (earlier, later)) in enumerate(styles):
         at = x + 0.3 * (i - (len(observed) - 1) / 2) / len(observed)
@@ -175,15 +156,14 @@ def _ratios(ax: Any, res: TableAnalysis) -> None:
     ax.set(yscale="log", ylabel="Likelihood ratio (log scale)", xlim=(-0.5, len(x) - 0.5))
     _plain_log_ticks(ax, high / low)
     ticks = _thinned(len(x), _MOST_TICKS)
-    crowded = not all(fits(grid.columns[j], 66 // len(ticks)) for j in ticks)
+    crowded = not all(fits(table.columns[j], 66 // len(ticks)) for j in ticks)
     names = [
-        label(grid.columns[j], 50, 1) if crowded else label(grid.columns[j], 66 // len(ticks))
+        label(table.columns[j], 50, 1) if crowded else label(table.columns[j], 66 // len(ticks))
         for j in ticks
     ]
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(ticks, names, size=9, **slant)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_title(headline(res))
 
 
 def _plain_log_ticks(ax: Any, span: float) -> None:

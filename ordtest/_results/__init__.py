@@ -1,1 +1,1 @@
-"""Stage 5: the numbers of an analysis, under the labels that the user gave."""
+"""The numbers and sentences of an analysis, under the labels that the user gave."""

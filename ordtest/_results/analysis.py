@@ -1,142 +1,68 @@
-"""What the results for one table and for several strata have in common."""
+"""A test of equality under the user's labels: what one table and strata have in common."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import FrozenInstanceError, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ordtest._chibar.distribution import polar
+from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
-from ordtest._common.limits import EXACT_WORK, SUMMARY_WORK
-from ordtest._fits.restricted import Fits
+from ordtest._inference.equality import EqualityTest, Outcomes
+from ordtest._inference.pvalue import PValue
 from ordtest._input.grid import Grid
-from ordtest._null.chibar import ChiBarSquared, polar
-from ordtest._null.procedure import Procedure
-from ordtest._null.pvalues import Null, PValue
+from ordtest._orders.words import state
+from ordtest._resampling.shuffles import null_draws
 from ordtest._results import notes
-from ordtest._results.records import OrderTestResult
+from ordtest._results.record import Finding, Record
+from ordtest._results.values import OrderTestResult
 from ordtest._statistics.divergence import as_divergences, divergence_label
-from ordtest._statistics.families import Evaluator, Statistic, both_families
+from ordtest._statistics.families import WILCOXON, Statistic, both_families
 from ordtest._statistics.ranks import rank_trend
 
-# Cells that a summary may resample, unless the fit itself resampled far more.
-_SUMMARY_CELLS = 250_000
-
-Outcomes = dict[Statistic, tuple[float, PValue]]
+_MOST_DRAWS_TO_PLOT = 9999
 
 
 class Analysis:
-    """A test whose statistics are sums over one or more fitted tables.
-
-    Members with an underscore are for this package's later stages, not for users.
-    """
-
-    _procedure: Procedure
-    _grid: Grid
-    _fits: Sequence[Fits]
-    _given_notes: Sequence[str]
+    """One test, with the labels of its pooled table and the notes on its input."""
 
     def __init__(
-        self, procedure: Procedure, grid: Grid, fits: Sequence[Fits], notes: Sequence[str]
+        self, test: EqualityTest, grid: Grid, given_notes: Sequence[str], stratified: bool
     ) -> None:
-        vars(self).update(_procedure=procedure, _grid=grid, _fits=fits, _given_notes=notes)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"Results are read-only; cannot set {name!r}.")
-
-    def __delattr__(self, name: str) -> None:
-        raise FrozenInstanceError(f"Results are read-only; cannot delete {name!r}.")
-
-    def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}(statistic={self.statistic:.5g}, "
-            f"pvalue={self.pvalue:.3g}, method={self.method!r}, nobs={self.nobs})"
-        )
-
-    @cached_property
-    def statistic(self) -> float:
-        """The statistic that the estimator asked for."""
-        (value,) = self._values([self._procedure.statistic]).values()
-        return value
+        self.test, self.grid, self.stratified = test, grid, stratified
+        self.given_notes = given_notes
 
     @property
-    def pvalue(self) -> float:
-        """Its p-value, under the hypothesis that all groups have one distribution."""
-        return self._main.value
+    def main(self) -> Finding:
+        """The test that was asked for."""
+        return _finding(self.test.procedure.statistic, self.test.statistic, self.test.main)
 
     @property
-    def pvalue_se(self) -> float:
-        """The p-value's standard error: 0 unless something was simulated."""
-        return self._main.se
+    def doubts(self) -> list[str]:
+        """What `fit` warns of, beside the doubts about the input."""
+        return self._irregularities({self.test.procedure.statistic: self.test.statistic})
 
-    @property
-    def method(self) -> str:
-        """The method really used: "asymptotic", "exact" or "monte-carlo"."""
-        return self._main.method
-
-    @property
-    def alternative(self) -> str:
-        """The direction tested."""
-        return self._procedure.alternative
-
-    @property
-    def nobs(self) -> int:
-        """The number of subjects analysed."""
-        return int(self._grid.values.sum())
-
-    @property
-    def distribution(self) -> ChiBarSquared:
-        """The large-sample null distribution, whatever the method."""
-        return self._null.distribution
-
-    @property
-    def weights(self) -> pd.Series:
-        """The weights of `distribution`, by degrees of freedom from 0."""
-        weights = self.distribution.weights
-        return pd.Series(weights, pd.RangeIndex(len(weights), name="df"), name="weight")
-
-    @property
-    def notes(self) -> list[str]:
-        """Sentences on whatever was dropped, is doubtful or was approximated."""
-        return self._notes(0.05)
-
-    def test_order(self) -> OrderTestResult:
-        """Test the order itself against no restriction.
-
-        Rejecting equality does not show that the order holds; a small p-value here
-        says that it does not. On a 2 x 2 table with ``alternative="decreasing"``, this
-        is the paper's test of an odds ratio of at most 1 against more than 1.
-        """
-        if self.alternative == "two-sided":
+    def order_test(self) -> OrderTestResult:
+        """See `LROrderResults.test_order`."""
+        if not self.test.hypothesis.is_ordered:
             raise ValueError(
                 'A two-sided fit has no order to test. Fit with alternative="increasing" '
                 'or "decreasing".'
             )
-        if math.isinf(self._order.statistic):
+        value, found = self.test.order
+        if math.isinf(value):
             warn(notes.INFINITE_ORDER)
-        return self._order
+        null = polar(self.test.null.distribution)
+        return OrderTestResult(value, found.value, found.se, found.method, null)
 
-    def statistics(self, divergences: Iterable[Any] | None = None) -> pd.DataFrame:
-        """Both families of statistics, with p-values by the fit's method.
-
-        Parameters
-        ----------
-        divergences : iterable, optional
-            Values of lambda, names or `PhiDivergence` objects; by default the paper's nine.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Indexed by lambda, with ``T``, ``T_pvalue``, ``S`` and ``S_pvalue``. If some
-            p-value was beyond the exact method's budget, it is by Monte Carlo, and the
-            further columns ``T_method`` and ``S_method`` say which.
-        """
+    def statistics(self, divergences: Iterable[Any] | None) -> pd.DataFrame:
+        """See `LROrderResults.statistics`."""
         chosen = as_divergences(divergences)
-        outcomes = self._outcomes(both_families(chosen), brief=False)
-        for doubt in self._doubts({each: value for each, (value, _) in outcomes.items()}):
+        outcomes = self.test.outcomes(both_families(chosen), brief=False)
+        for doubt in self._irregularities({s: value for s, (value, _) in outcomes.items()}):
             warn(doubt)
         columns: dict[str, list[Any]] = {}
         methods = {}
@@ -147,101 +73,75 @@ class Analysis:
             columns[family] = list(values)
             columns[f"{family}_pvalue"] = [each.value for each in pvalues]
             methods[f"{family}_method"] = [each.method for each in pvalues]
-        if any(each.method != self.method for _, each in outcomes.values()):
+        if any(each.method != self.test.main.method for _, each in outcomes.values()):
             columns.update(methods)
         return pd.DataFrame(columns, pd.Index(map(divergence_label, chosen), name="lambda"))
 
-    def _values(self, statistics: Sequence[Statistic]) -> dict[Statistic, float]:
-        parts = (Evaluator(fits, self.alternative).values(statistics) for fits in self._fits)
-        return dict(zip(statistics, np.hstack(list(parts)).sum(1).tolist(), strict=True))
+    def resamples(self) -> Floats | None:
+        """The statistic on tables with the same margins, unless the method is asymptotic."""
+        test = self.test
+        if test.main.method == "asymptotic" or not test.null.strata:
+            return None
+        draws = min(test.procedure.n_resamples, _MOST_DRAWS_TO_PLOT)
+        statistics = [test.procedure.statistic]
+        chunks = null_draws(test.null.strata, statistics, test.hypothesis, draws, test.seed)
+        return np.hstack(list(chunks))[0]
 
-    def _doubts(self, values: dict[Statistic, float]) -> list[str]:
-        return notes.irregularities(values, self._null.strata)
-
-    @property
-    def _own_doubts(self) -> list[str]:
-        return self._doubts({self._procedure.statistic: self.statistic})
-
-    @cached_property
-    def _null(self) -> Null:
-        return Null([fits.observed[0] for fits in self._fits], self.alternative)
-
-    @cached_property
-    def _main(self) -> PValue:
-        return self._null.main(self._procedure, self.statistic)
-
-    def _by(self, method: str) -> PValue:
-        """The p-value by a given method, as a stratum shows it in the combined report."""
-        if method == self._procedure.method:
-            return self._main
-        return self._null.main(replace(self._procedure, method=method), self.statistic)
-
-    @cached_property
-    def _order(self) -> OrderTestResult:
-        divergence = self._procedure.statistic.divergence
-        value = sum(
-            float(Evaluator(f, self.alternative).order(divergence)[0]) for f in self._fits
-        )
-        null = polar(self.distribution)
-        return OrderTestResult(
-            value, null.pvalue(value), null.pvalue_se(value), "asymptotic", null
-        )
-
-    def _outcomes(self, statistics: Sequence[Statistic], brief: bool) -> Outcomes:
-        """Values and p-values by the fit's method; `brief` keeps to a summary's budget."""
-        values = self._values(list(dict.fromkeys(each.canonical for each in statistics)))
-        found = {self._procedure.statistic.canonical: self._main}
-
-        def missing() -> dict[Statistic, float]:
-            return {each: value for each, value in values.items() if each not in found}
-
-        if self.method == "asymptotic":
-            found.update(self._null.asymptotic(missing()))
-        elif self.method == "exact":
-            found.update(self._null.exact(missing(), SUMMARY_WORK if brief else EXACT_WORK))
-        draws = self._procedure.n_resamples
-        if brief:
-            cells = sum(fits.observed.size for fits in self._fits)
-            draws = min(draws, max(_SUMMARY_CELLS // cells, draws // 10))
-        found.update(self._null.monte_carlo(missing(), draws, self._seed))
-        return {each: (values[each.canonical], found[each.canonical]) for each in statistics}
-
-    @property
-    def _seed(self) -> int:
-        # A fixed seed lets an exact fit give the same report every time.
-        return 0 if self.method == "exact" else self._procedure.seed
-
-    @property
-    def _side_statistics(self) -> list[Statistic]:
-        return both_families(as_divergences(None))
-
-    @cached_property
-    def _side(self) -> Outcomes:
-        """The further tests that reports show."""
-        return self._outcomes(self._side_statistics, brief=True)
-
-    @property
-    def _side_notes(self) -> list[str]:
-        found = self._doubts({each: value for each, (value, _) in self._side.items()})
-        own = self._procedure.statistic.canonical
-        draws = {p.draws for each, (_, p) in self._side.items() if each.canonical != own}
-        if reduced := max(draws - {self._main.draws}, default=0):
-            found.insert(0, notes.side_draws(reduced))
-        return [note for note in found if note not in self._own_doubts]
-
-    def _notes(self, alpha: float) -> list[str]:
-        found = [*self._given_notes, *self._own_doubts]
-        strata = self._null.strata
-        if not strata:
-            return [*found, notes.ONE_LEVEL if len(self._grid.rows) > 1 else notes.ONE_GROUP]
-        if self.method == "asymptotic" and self._null.is_sparse:
-            found.append(notes.small_expected(self._null.has_exact))
-        found += notes.approximations(self._main, self._procedure.method)
-        if self.alternative != "two-sided":
-            if math.isinf(self._order.statistic):
+    def notes(self, alpha: float) -> list[str]:
+        """Sentences on whatever was dropped, is doubtful or was approximated."""
+        test, found = self.test, [*self.given_notes, *self.doubts]
+        if not test.null.strata:
+            return [*found, notes.ONE_LEVEL if len(self.grid.rows) > 1 else notes.ONE_GROUP]
+        if test.main.method == "asymptotic" and test.null.is_sparse:
+            found.append(notes.small_expected(test.null.has_exact))
+        found += notes.approximations(test.main, test.procedure.method)
+        if test.hypothesis.is_ordered:
+            value, order = test.order
+            if math.isinf(value):
                 found.append(notes.INFINITE_ORDER)
-            elif self._order.pvalue <= alpha:
-                found.append(notes.order_rejected(self._order.pvalue))
-            if rank_trend(strata) == (1 if self.alternative == "decreasing" else -1):
-                found.append(notes.other_way(self.alternative))
+            elif order.value <= alpha:
+                found.append(notes.order_rejected(order.value))
+            if rank_trend(test.null.strata) == -test.hypothesis.sign:
+                found.append(notes.other_way(test.hypothesis.sign))
         return found
+
+    @cached_property
+    def further(self) -> Outcomes:
+        """The further tests that reports show."""
+        statistics = both_families(as_divergences(None))
+        if len(self.grid.rows) == 2 and not self.stratified:
+            statistics.append(WILCOXON)
+        return self.test.outcomes(statistics, brief=True)
+
+    def record(self, alpha: float) -> Record:
+        """The parts of a report that one table and strata share."""
+        test, grid = self.test, self.grid
+        families = [_finding(s, *found) for s, found in self.further.items() if s != WILCOXON]
+        return Record(
+            statement=state(test.hypothesis, grid.rows, grid.columns, self.stratified),
+            alternative=test.procedure.alternative,
+            table=grid.frame(),
+            alpha=alpha,
+            main=self.main,
+            weights=test.null.distribution.weights,
+            weights_are_simulated=bool(test.null.distribution.weights_se.any()),
+            notes=self.notes(alpha) + self._further_notes(),
+            order_test=Finding("order", *test.order) if test.hypothesis.is_ordered else None,
+            families=families,
+        )
+
+    def _irregularities(self, values: dict[Statistic, float]) -> list[str]:
+        return notes.irregularities(values, self.test.null.strata)
+
+    def _further_notes(self) -> list[str]:
+        found = self._irregularities({s: value for s, (value, _) in self.further.items()})
+        own = self.test.procedure.statistic.canonical
+        draws = {p.draws for each, (_, p) in self.further.items() if each.canonical != own}
+        if reduced := max(draws - {self.test.main.draws}, default=0):
+            found.insert(0, notes.side_draws(reduced))
+        return [note for note in found if note not in self.doubts]
+
+
+def _finding(statistic: Statistic, value: float, result: PValue) -> Finding:
+    divergence = divergence_label(statistic.divergence)
+    return Finding(statistic.name, value, result, statistic.family, divergence)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from ordtest._common.arrays import Floats
-from ordtest._null.conditional import SMALLEST_PVALUE
-from ordtest._null.pvalues import PValue
+from ordtest._exact.masses import SMALLEST_PVALUE
+from ordtest._inference.pvalue import PValue
 from ordtest._statistics.divergence import infinite_at_zero
 from ordtest._statistics.families import Statistic
 
@@ -35,11 +35,17 @@ def order_rejected(pvalue: float) -> str:
     )
 
 
-def other_way(alternative: str) -> str:
-    """Caution for data whose trend opposes the alternative."""
-    lean, other = (
-        ("earlier", "decreasing") if alternative == "increasing" else ("later", "increasing")
+def direct_solver(cause: str) -> str:
+    """Why the cone solver's fit was not used."""
+    return (
+        f"The direct solver gave the fit, because {cause}. The fit meets the optimality "
+        "conditions."
     )
+
+
+def other_way(sign: int) -> str:
+    """Caution for data whose trend opposes the alternative."""
+    lean, other = ("earlier", "decreasing") if sign > 0 else ("later", "increasing")
     return (
         f"The data lean the other way: later groups tend to {lean} levels. Check the "
         f'order of the groups and levels; that direction is alternative="{other}".'
@@ -62,13 +68,13 @@ def approximations(result: PValue, asked: str) -> list[str]:
             "p-value is the least that they can give. Raise n_resamples for a finer one."
         )
     if result.method == "asymptotic" and result.se:
-        rough = " So far into the tail, trust only its order of magnitude."
-        notes.append(
+        note = (
             "The chi-bar weights were simulated from a fixed seed, which gives the "
             f"p-value a standard error of {result.se:.1e}."
-            + rough
-            * (result.se > 0.2 * result.value)
         )
+        if result.se > 0.2 * result.value:
+            note += " So far into the tail, trust only its order of magnitude."
+        notes.append(note)
     return notes
 
 

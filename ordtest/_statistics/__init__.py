@@ -1,1 +1,1 @@
-"""Stage 3: from fitted counts to test statistics."""
+"""From fitted counts to test statistics."""

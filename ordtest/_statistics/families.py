@@ -7,8 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._fits.restricted import Fits, fit_direct
-from ordtest._statistics.divergence import Comparison, Divergence, PowerDivergence, distance
+from ordtest._orders.hypothesis import Fits, Hypothesis
+from ordtest._statistics.divergence import (
+    Comparison,
+    Divergence,
+    PowerDivergence,
+    distance,
+    divergence_label,
+)
 from ordtest._statistics.ranks import rank_z
 
 KULLBACK = PowerDivergence(0.0)
@@ -31,6 +37,14 @@ class Statistic:
         """T at lambda 0 is S at lambda 0, whose formula has no cancellation."""
         return G2 if self.family == "T" and self.divergence == KULLBACK else self
 
+    @property
+    def name(self) -> str:
+        """The usual name, or the family and the divergence."""
+        if known := {G2: "G2", X2: "X2"}.get(self.canonical):
+            return known
+        label = divergence_label(self.divergence)
+        return f"{self.family}({label if isinstance(label, str) else format(label, '.4g')})"
+
 
 G2 = Statistic("S")
 X2 = Statistic("S", PowerDivergence(1.0))
@@ -45,8 +59,8 @@ def both_families(divergences: Sequence[Divergence]) -> list[Statistic]:
 class Evaluator:
     """Any statistics of one stack of fits, sharing the logarithms between them."""
 
-    def __init__(self, fits: Fits, alternative: str) -> None:
-        self._fits, self._alternative = fits, alternative
+    def __init__(self, fits: Fits, hypothesis: Hypothesis) -> None:
+        self._fits, self._hypothesis = fits, hypothesis
 
     def values(self, statistics: Sequence[Statistic]) -> Floats:
         """One line per statistic, one column per table."""
@@ -62,9 +76,7 @@ class Evaluator:
             return distance(divergence, self._fit_to_null)
         if statistic.family == "W":
             z = rank_z(self._fits.observed)
-            if self._alternative == "two-sided":
-                return np.abs(z)
-            return z if self._alternative == "decreasing" else -z
+            return -self._hypothesis.sign * z if self._hypothesis.is_ordered else np.abs(z)
         whole = distance(divergence, self._data_to_null, in_t=True)
         rest = distance(divergence, self._data_to_fit, in_t=True)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -90,6 +102,6 @@ class Evaluator:
         return Comparison(self._fits.observed, self._fits.restricted)
 
 
-def evaluate(tables: Floats, statistics: Sequence[Statistic], alternative: str) -> Floats:
+def evaluate(tables: Floats, statistics: Sequence[Statistic], hypothesis: Hypothesis) -> Floats:
     """Fit a stack without empty lines and give each statistic of each table."""
-    return Evaluator(fit_direct(tables, alternative), alternative).values(statistics)
+    return Evaluator(hypothesis.fit(tables), hypothesis).values(statistics)

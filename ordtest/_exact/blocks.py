@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ordtest._common.arrays import Floats, Ints, slices
-from ordtest._null.conditional import bernstein_radius, binomial_mass
+from ordtest._exact.masses import bernstein_radius, binomial_mass
 
 # Counts are left out if they are this much less likely (in logs) than the table itself.
 _NEGLIGIBLE = 34.0

@@ -9,14 +9,18 @@ from pytest import approx
 from scipy import stats
 
 from ordtest import LROrderTest
-from ordtest._null import chains, monte_carlo
-from ordtest._null.blocks import Blocks
-from ordtest._null.enumeration import Enumeration
-from ordtest._null.rank_sum import rank_sum_tails
+from ordtest._exact import chains
+from ordtest._exact.blocks import Blocks
+from ordtest._exact.enumeration import Enumeration
+from ordtest._exact.rank_sum import rank_sum_tails
+from ordtest._orders.hypothesis import ORDERS, Hypothesis
+from ordtest._resampling import shuffles
 from ordtest._statistics.families import G2, WILCOXON, evaluate
 from tests.oracles import TABLES, TRAUMA, ULCER, exact_pvalue, fit, random_table
 
-ALTERNATIVES = ["increasing", "decreasing", "two-sided"]
+SIGNS = {"increasing": 1, "decreasing": -1, "two-sided": 0}
+ALTERNATIVES = list(SIGNS)
+INCREASING = Hypothesis(ORDERS["likelihood-ratio"], 1)
 REMDESIVIR = TABLES["covid_remdesivir"]["counts"]
 VAST = np.array([np.arange(2000, 1880, -10), np.arange(1880, 2000, 10)])
 
@@ -47,7 +51,7 @@ def test_wilcoxon_equals_brute_force_by_either_algorithm(rng, alternative):
         res = fit(table, method="exact", alternative=alternative)
         assert res.wilcoxon.pvalue == approx(expected, rel=1e-10)
         if table.shape[1] > 1:
-            tails = rank_sum_tails(table.astype(float), alternative)
+            tails = rank_sum_tails(table.astype(float), SIGNS[alternative])
             assert min(sum(t.probability() for t in tails), 1) == approx(expected, rel=1e-10)
 
 
@@ -64,10 +68,10 @@ def test_wilcoxon_equals_brute_force_by_either_algorithm(rng, alternative):
 def test_the_fast_algorithms_equal_enumeration_where_they_truncate(monkeypatch, table):
     monkeypatch.setattr(chains, "_CHUNK", 16)
     table = np.array(table, float)
-    observed = evaluate(table[None], [G2, WILCOXON], "increasing")[:, 0]
-    expected = Enumeration(table).pvalues([G2, WILCOXON], observed, "increasing")
+    observed = evaluate(table[None], [G2, WILCOXON], INCREASING)[:, 0]
+    expected = Enumeration(table).pvalues([G2, WILCOXON], observed, INCREASING)
     walk = chains.Walk(chains.Chains(Blocks(table)), G2, observed[0])
-    (tail,) = rank_sum_tails(table, "increasing")
+    (tail,) = rank_sum_tails(table, 1)
     assert [walk.pvalue(), tail.probability()] == approx(expected, rel=1e-10, abs=0)
 
 
@@ -172,11 +176,11 @@ def test_monte_carlo_on_a_larger_table_matches_scipys_sampler(rng):
     table = np.array([[4, 2, 1], [2, 3, 2], [1, 3, 3]])
     draws = stats.random_table(table.sum(1), table.sum(0)).rvs(3000, random_state=rng)
     res = fit(table, method="monte-carlo", n_resamples=2999, rng=1)
-    values = evaluate(draws.astype(float), [G2], "increasing")[0]
+    values = evaluate(draws.astype(float), [G2], INCREASING)[0]
     assert abs(res.pvalue - (values >= res.statistic - 1e-9).mean()) < 5 * res.pvalue_se
 
 
-@pytest.mark.parametrize("deal", [monte_carlo._deal, monte_carlo._deal_from_huge])
+@pytest.mark.parametrize("deal", [shuffles._deal, shuffles._deal_from_huge])
 def test_both_samplers_are_hypergeometric(rng, deal):
     hands = deal(np.tile([3, 2, 4], (20_000, 1)), np.full(20_000, 4), rng)
     kinds, counts = np.unique(hands, axis=0, return_counts=True)

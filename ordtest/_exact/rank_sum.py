@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
-from ordtest._null.conditional import bernstein_radius, binomial_mass
+from ordtest._exact.masses import bernstein_radius, binomial_mass
 from ordtest._statistics.ranks import rank_scores
 
 _LOG_ODDS = 42.0
@@ -143,17 +143,18 @@ class RankSumTail:
         return np.flatnonzero(self._variances.sum() - np.abs(rfft(spikes)) < _LOG_ODDS)
 
 
-def rank_sum_tails(table: Floats, alternative: str) -> list[RankSumTail]:
-    """The tails whose probabilities add up to Wilcoxon's p-value."""
+def rank_sum_tails(table: Floats, sign: int) -> list[RankSumTail]:
+    """The tails whose probabilities add up to Wilcoxon's p-value; both for a sign of 0."""
     totals, second = table.sum(0), int(table[1].sum())
     scores = rank_scores(totals[None])[0]
     observed = sum(int(n) * int(score) for n, score in zip(table[1], scores, strict=True))
-    upper, lower = (observed, -observed) if alternative != "two-sided" else (abs(observed),) * 2
-    tails = {
-        "decreasing": RankSumTail(totals[::-1], second, -scores[::-1], lower),
-        "increasing": RankSumTail(totals, second, scores, upper),
-    }
-    return list(tails.values()) if alternative == "two-sided" else [tails[alternative]]
+    upper, lower = (observed, -observed) if sign else (abs(observed), abs(observed))
+    tails = []
+    if sign <= 0:
+        tails.append(RankSumTail(totals[::-1], second, -scores[::-1], lower))
+    if sign >= 0:
+        tails.append(RankSumTail(totals, second, scores, upper))
+    return tails
 
 
 def _power(base: np.ndarray, exponent: int) -> np.ndarray:

@@ -2,32 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
+from ordtest._chibar.distribution import ChiBarSquared, sum_of
+from ordtest._chibar.mixture import mixture_pvalues
 from ordtest._common.arrays import Bools, Floats
 from ordtest._common.limits import EXACT_WORK
-from ordtest._null.asymptotic import null_distribution
-from ordtest._null.chibar import ChiBarSquared, sum_of
-from ordtest._null.exact import exact_pvalues
-from ordtest._null.monte_carlo import monte_carlo_pvalues
-from ordtest._null.procedure import Procedure
+from ordtest._exact.choice import exact_pvalues
+from ordtest._inference.procedure import Procedure
+from ordtest._inference.pvalue import PValue, from_hits
+from ordtest._orders.hypothesis import Hypothesis
+from ordtest._resampling.shuffles import count_extreme
 from ordtest._statistics.families import WILCOXON, Statistic
 
 SMALL_EXPECTED = 5
-
-
-@dataclass(frozen=True)
-class PValue:
-    """A p-value, how it was found, and its simulation error."""
-
-    value: float
-    method: str
-    se: float = 0.0
-    draws: int = 0
 
 
 def has_small_expected(tables: Floats) -> Bools:
@@ -45,17 +36,32 @@ def check_exact_applies(shape: tuple[int, ...]) -> None:
         )
 
 
+def stack_pvalues(
+    tables: Floats, values: Floats, hypothesis: Hypothesis
+) -> tuple[Floats, Floats]:
+    """The asymptotic p-value of each table's statistic, and its standard error."""
+    errors = np.zeros(len(tables))
+    if not hypothesis.is_simulated(tables.shape[1:]):
+        return mixture_pvalues(values, hypothesis.weights(tables)), errors
+    pvalues = np.ones(len(tables))
+    for i in np.flatnonzero(~(values <= 0)):
+        distribution = hypothesis.distribution(tables[i])
+        pvalues[i] = distribution.pvalue(values[i])
+        errors[i] = distribution.pvalue_se(values[i])
+    return pvalues, errors
+
+
 class Null:
     """The null distributions of one table, or of statistics summed over strata."""
 
-    def __init__(self, strata: Sequence[Floats], alternative: str) -> None:
+    def __init__(self, strata: Sequence[Floats], hypothesis: Hypothesis) -> None:
         self.strata = [table for table in strata if min(table.shape) > 1]
-        self._alternative = alternative
+        self._hypothesis = hypothesis
 
     @cached_property
     def distribution(self) -> ChiBarSquared:
         """The large-sample distribution."""
-        parts = [null_distribution(table, self._alternative) for table in self.strata]
+        parts = [self._hypothesis.distribution(table) for table in self.strata]
         return parts[0] if len(parts) == 1 else sum_of(parts)
 
     @property
@@ -95,7 +101,7 @@ class Null:
         """Large-sample p-values."""
         found, rest = self._settled(observed, "asymptotic")
         if WILCOXON in rest:
-            sides = 2 if self._alternative == "two-sided" else 1
+            sides = 1 if self._hypothesis.is_ordered else 2
             found[WILCOXON] = PValue(sides * float(ndtr(-rest.pop(WILCOXON))), "asymptotic")
         if rest:
             values = np.array(list(rest.values()))
@@ -108,7 +114,7 @@ class Null:
         """Exact p-values, for the statistics that `budget` can afford."""
         found, rest = self._settled(observed, "exact")
         if rest:
-            pvalues = exact_pvalues(self.strata[0], rest, self._alternative, budget)
+            pvalues = exact_pvalues(self.strata[0], rest, self._hypothesis, budget)
             found.update({each: PValue(p, "exact") for each, p in pvalues.items()})
         return found
 
@@ -118,9 +124,8 @@ class Null:
         """Monte Carlo p-values, all from the same random tables."""
         found, rest = self._settled(observed, "monte-carlo")
         if rest:
-            pvalues = monte_carlo_pvalues(self.strata, rest, self._alternative, draws, seed)
-            for each, p in pvalues.items():
-                found[each] = PValue(p, "monte-carlo", math.sqrt(p * (1 - p) / draws), draws)
+            hits = count_extreme(self.strata, rest, self._hypothesis, draws, seed)
+            found.update({each: from_hits(count, draws) for each, count in hits.items()})
         return found
 
     def _settled(

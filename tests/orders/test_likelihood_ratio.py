@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from ordtest import LROrderTest, SolverError
-from ordtest._fits import restricted
-from ordtest._fits.certificate import certify
 from ordtest._fits.structure import independence
+from ordtest._orders import likelihood_ratio
+from ordtest._orders.likelihood_ratio import certify
 from tests.oracles import TRAUMA, ULCER, fit, optimality_gap, pooled_fit, random_table
 
 KINDS = pytest.mark.parametrize("kind", ["small", "sparse", "huge", "mixed"])
@@ -43,7 +43,7 @@ def test_larger_tables_meet_the_optimality_conditions(rng, kind):
         assert optimality_gap(table, direct.fittedvalues) < 1e-10
         assert_allclose(cone.fittedvalues, direct.fittedvalues, rtol=1e-9, atol=1e-10)
         assert cone.statistic == approx(direct.statistic, rel=1e-10)
-        assert not any("direct solver" in note for note in cone._given_notes)
+        assert not any("direct solver" in note for note in cone._analysis.given_notes)
 
 
 @SOLVERS
@@ -116,13 +116,15 @@ def test_a_failed_cone_solve_gives_the_right_answer_and_a_note(monkeypatch, tabl
 
 @pytest.mark.parametrize("spread", [0.1, 10, 1e4])
 def test_a_wrong_answer_called_optimal_never_reaches_the_user(monkeypatch, rng, spread):
-    monkeypatch.setattr(restricted, "cone_solution", lambda t: rng.normal(0, spread, t.shape))
+    monkeypatch.setattr(
+        likelihood_ratio, "solve_cone", lambda *args: rng.normal(0, spread, len(args[-1]))
+    )
     for table in (ULCER, TRAUMA):
         assert LROrderTest().fit(table).statistic == approx(fit(table).statistic, rel=1e-10)
 
 
 def test_when_every_solver_is_wrong_the_fit_raises(monkeypatch):
-    monkeypatch.setattr(restricted, "newton_fit", lambda tables, *_: independence(tables))
+    monkeypatch.setattr(likelihood_ratio, "newton_fit", lambda tables, *_: independence(tables))
     with pytest.raises(SolverError, match="maximise"):
         LROrderTest().fit(TRAUMA)
     with pytest.raises(SolverError, match="Table 'second'"):

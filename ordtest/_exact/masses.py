@@ -1,27 +1,12 @@
-"""What the exact and Monte Carlo methods share: the null given both margins."""
-
-from collections.abc import Sequence
+"""What the exact algorithms share: the masses of the null given both margins."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ordtest._common.arrays import Bools, Floats
-from ordtest._statistics.families import Statistic
+from ordtest._common.arrays import Floats
 
 # Below this, sums of products of probabilities start to underflow.
 SMALLEST_PVALUE = 1e-290
-
-
-def tie_floor(observed: Floats, tolerance: Floats | float) -> Floats:
-    """The least value that counts as a tie with `observed`; it keeps the sign."""
-    size = np.minimum(np.abs(observed), 1e300)
-    return observed - np.minimum(tolerance * (size + 1e-3), size / 2)
-
-
-def is_extreme(values: Floats, observed: Floats, statistics: Sequence[Statistic]) -> Bools:
-    """Which values, a line per statistic, are at least `observed`. NaN counts, to be safe."""
-    tolerances = np.array([each.tie_tolerance for each in statistics])
-    return ~(values < tie_floor(observed.T, tolerances).T[..., None])
 
 
 def binomial_mass(successes: ArrayLike, trials: ArrayLike, rate: float) -> Floats:

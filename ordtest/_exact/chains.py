@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._null.blocks import Blocks, Run, mass_at
-from ordtest._null.conditional import tie_floor
+from ordtest._exact.blocks import Blocks, Run, mass_at
 from ordtest._statistics.divergence import Comparison, distance
 from ordtest._statistics.families import Statistic
+from ordtest._statistics.ties import tie_floor
 
 _CHUNK = 2**15
 _PILOT = 2000

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
-from ordtest._null.conditional import binomial_mass, is_extreme
+from ordtest._exact.masses import binomial_mass
+from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.families import Statistic, evaluate
+from ordtest._statistics.ties import is_extreme
 
 _MAX_ENTRIES = 1e7
 
@@ -32,12 +34,12 @@ class Enumeration:
         return float(work) if work < 2**53 else np.inf
 
     def pvalues(
-        self, statistics: Sequence[Statistic], observed: Floats, alternative: str
+        self, statistics: Sequence[Statistic], observed: Floats, hypothesis: Hypothesis
     ) -> Floats:
         """The probability that each statistic is at least its observed value."""
         tails = np.zeros(len(statistics))
         for tables, masses in self._chunks():
-            values = evaluate(tables, statistics, alternative)
+            values = evaluate(tables, statistics, hypothesis)
             tails += (is_extreme(values, observed, statistics) * masses).sum(1)
         return tails / binomial_mass(self._second, self._n, self._second / self._n)
 

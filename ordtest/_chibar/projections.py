@@ -1,11 +1,11 @@
 """Chi-bar weights by simulation: project normal draws and count the dimensions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ordtest._chibar.mixture import component_tails, mixture_isf
 from ordtest._common.arrays import Floats, Ints
-from ordtest._null.mixture import component_tails, mixture_isf
 
 Sampler = Callable[[np.random.Generator, int], Ints]
 
@@ -15,6 +15,14 @@ _MORE_DRAWS = 4_000
 # A margin under the promised 1%, since the error is itself an estimate.
 _TARGET_ERROR = 0.0085
 _CHUNK = 2_000
+
+
+def steps_root(shares: Sequence[float]) -> Floats:
+    """A square root of the inverse of K = D diag(1/shares) D', without forming either."""
+    weights = np.array(shares)
+    steps = np.tri(len(weights), len(weights) - 1, -1)
+    centred = steps * (weights @ (1 - steps)) - (1 - steps) * (weights @ steps)
+    return np.asarray(np.linalg.qr(np.sqrt(weights)[:, None] * centred, mode="r"))
 
 
 def orthant_sampler(root: Floats) -> Sampler:

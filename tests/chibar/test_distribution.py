@@ -10,8 +10,8 @@ from pytest import approx
 from scipy import integrate, stats
 
 from ordtest import ChiBarSquared
-from ordtest._null import levels
-from ordtest._null.chibar import sum_of
+from ordtest._chibar import levels
+from ordtest._chibar.distribution import sum_of
 from tests.oracles import REFERENCE, fit, stirling
 
 

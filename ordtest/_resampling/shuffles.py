@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
-from ordtest._null.conditional import is_extreme
+from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.families import Statistic, evaluate
+from ordtest._statistics.ties import is_extreme
 
 _NUMPY_LIMIT = 10**9
 _LEAST_CHUNK = 256
@@ -50,7 +51,7 @@ def _deal_from_huge(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
 def null_draws(
     strata: Sequence[Floats],
     statistics: Sequence[Statistic],
-    alternative: str,
+    hypothesis: Hypothesis,
     draws: int,
     seed: int,
 ) -> Iterator[Floats]:
@@ -61,20 +62,20 @@ def null_draws(
         total = np.zeros((len(statistics), part.stop - part.start))
         for table in strata:
             copies = np.broadcast_to(table, (total.shape[1], *table.shape))
-            total += evaluate(shuffled(copies, rng), statistics, alternative)
+            total += evaluate(shuffled(copies, rng), statistics, hypothesis)
         yield total
 
 
-def monte_carlo_pvalues(
+def count_extreme(
     strata: Sequence[Floats],
     observed: dict[Statistic, float],
-    alternative: str,
+    hypothesis: Hypothesis,
     draws: int,
     seed: int,
 ) -> dict[Statistic, float]:
-    """P-values that count the observed table as one of the draws, so are never 0."""
+    """For each statistic, how many draws are at least as large as its observed value."""
     values = np.array(list(observed.values()))
     hits = np.zeros(len(values))
-    for chunk in null_draws(strata, list(observed), alternative, draws, seed):
+    for chunk in null_draws(strata, list(observed), hypothesis, draws, seed):
         hits += is_extreme(chunk, values, list(observed)).sum(1)
-    return dict(zip(observed, ((hits + 1) / (draws + 1)).tolist(), strict=True))
+    return dict(zip(observed, hits.tolist(), strict=True))

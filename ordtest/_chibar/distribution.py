@@ -9,22 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtr
 
-from ordtest._common.arrays import Floats
-from ordtest._common.checks import check_count, draw_seed
-from ordtest._common.limits import MAX_LEVELS, MAX_ODDS_RATIOS
-from ordtest._null.levels import (
+from ordtest._chibar.levels import (
     MAX_CLOSED_FORM,
     MAX_RECURSION_LEVELS,
     closed_form_weights,
     level_probabilities,
 )
-from ordtest._null.mixture import component_tails, mixture_isf, mixture_pvalues
-from ordtest._null.projections import (
+from ordtest._chibar.mixture import component_tails, mixture_isf, mixture_pvalues
+from ordtest._chibar.projections import (
     Sampler,
     isotonic_sampler,
     orthant_sampler,
     simulate_weights,
 )
+from ordtest._common.arrays import Floats
+from ordtest._common.checks import check_count, draw_seed
+from ordtest._common.limits import MAX_LEVELS, MAX_ODDS_RATIOS
 
 _LEAST_DRAWS = 1000
 

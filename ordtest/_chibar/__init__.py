@@ -1,0 +1,1 @@
+"""The chi-bar-squared distribution and its weights."""

@@ -1,0 +1,1 @@
+"""Exact p-values for two groups or two levels, given both margins."""

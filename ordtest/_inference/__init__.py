@@ -1,0 +1,1 @@
+"""A test from end to end: its settings, its choice of method and its p-values."""

@@ -1,1 +1,0 @@
-"""Stage 4: null distributions and p-values."""

@@ -1,0 +1,1 @@
+"""The hypotheses: each order with its fit, certificate, weights and words."""

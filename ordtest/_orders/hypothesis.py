@@ -1,0 +1,100 @@
+"""An alternative to equality: an order with a direction, or any difference."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ordtest._chibar.distribution import ChiBarSquared, from_weights
+from ordtest._common.arrays import Floats
+from ordtest._common.errors import SolverError
+from ordtest._fits.structure import independence
+from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
+from ordtest._orders.order import Order, Shares
+
+ORDERS = {order.name: order for order in [LIKELIHOOD_RATIO]}
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Stacks of counts: observed, under independence and under the alternative.
+
+    `restricted` is an exact copy of one of the others wherever it equals it in theory,
+    so that a statistic of 0 is exactly 0.
+    """
+
+    observed: Floats
+    null: Floats
+    restricted: Floats
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """All that a test needs to know of its alternative. Tables have no empty lines."""
+
+    order: Order
+    sign: int
+    """1 if later rows favour later columns, -1 if earlier ones, 0 for any difference."""
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.sign != 0
+
+    @property
+    def direction(self) -> str | None:
+        return {1: "increasing", -1: "decreasing"}.get(self.sign)
+
+    def oriented(self, tables: Floats) -> Floats:
+        """Turn the decreasing direction into the increasing one, or back."""
+        return tables[..., ::-1, :] if self.sign < 0 else tables
+
+    def fit(self, tables: Floats, start: Floats | None = None) -> Fits:
+        """Fit a stack by the direct solver, or refine the cone solver's `start`."""
+        if not self._restricts(tables.shape[1:]):
+            return Fits(tables, independence(tables), tables)
+        rising = self.oriented(tables)
+        fitted = self.order.fit(rising, start)
+        return Fits(tables, self.oriented(independence(rising)), self.oriented(fitted))
+
+    def fit_by_cone(self, table: Floats) -> tuple[Fits, str | None]:
+        """Fit one table as a stack of one, with the cause if the cone solver fell short."""
+        if not self._restricts(table.shape):
+            return self.fit(table[None]), None
+        try:
+            start = self.order.cone_start(self.oriented(table))
+        except SolverError as error:
+            return self.fit(table[None]), str(error)
+        try:
+            with np.errstate(all="ignore"):
+                return self.fit(table[None], start[None]), None
+        except SolverError:
+            return self.fit(table[None]), "the cone solver's answer could not be refined"
+
+    def is_simulated(self, shape: tuple[int, ...]) -> bool:
+        """Whether the chi-bar weights for this shape need simulation."""
+        return self._restricts(shape) and self.order.is_simulated(shape)
+
+    def weights(self, tables: Floats) -> Floats:
+        """One line of chi-bar weights per table, where they need no simulation."""
+        if self._restricts(tables.shape[1:]):
+            return self.order.weights(tables)
+        k = (tables.shape[1] - 1) * (tables.shape[2] - 1)
+        return np.broadcast_to(np.arange(k + 1) == k, (len(tables), k + 1)).astype(float)
+
+    def distribution(self, table: Floats) -> ChiBarSquared:
+        """The large-sample null distribution for one table's margins."""
+        if not self.is_simulated(table.shape):
+            return from_weights(self.weights(table[None])[0])
+        # Reversing a margin keeps the true weights. One canonical form makes it keep
+        # the simulated ones too.
+        margins = [(table.sum(axis) / table.sum()).tolist() for axis in (1, 0)]
+        rows, columns = (tuple(min(shares, shares[::-1])) for shares in margins)
+        return _simulated(self.order, rows, columns)
+
+    def _restricts(self, shape: tuple[int, ...]) -> bool:
+        return self.is_ordered and min(shape) > 1
+
+
+@lru_cache(maxsize=64)
+def _simulated(order: Order, rows: Shares, columns: Shares) -> ChiBarSquared:
+    return order.simulate(rows, columns)

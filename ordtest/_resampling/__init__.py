@@ -1,0 +1,1 @@
+"""Monte Carlo p-values, from random tables with the observed margins."""
