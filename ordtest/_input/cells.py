@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
+from ordtest._input.frames import plain_labels
 from ordtest._input.grid import Grid, Remarks, quoted
 
 USE_FIT_DATA = (
-    "For one row per subject, use fit_data(data, group=..., outcome=...), or --group "
-    "and --outcome on the command line."
+    "For one row per subject or cell, use fit_data(data, group=..., outcome=..., count=...), "
+    "or --group, --outcome and --count on the command line."
 )
-READER_NOTES = "ordtest_notes"
+USE_WEIGHTS = (
+    "For survey weights, use AdjustedOrderTest with sample_weight= (--sample-weight) on one "
+    "row per subject."
+)
 _NAMES_SUBJECTS = re.compile(r"id$|subj|patient|participant|rownames", re.IGNORECASE)
 _USE_FIT_STRATA = "Use fit_strata for one combined test, or fit_many for one test each."
 
@@ -56,15 +60,18 @@ def _fault(value: float, counts: Floats) -> str:
         kind = "negative" if value < 0 else "infinite"
         return f"is {kind} ({value:g}). Counts must be finite and 0 or more."
     sums = [counts.sum(), counts.sum(0), counts.sum(-1)]
+    # A column of weights may well sum to 1 or to 100.
+    advice = f" {USE_WEIGHTS}" if counts.ndim == 1 else ""
     if counts.max() <= 1:
         cause = "These look like proportions, as from crosstab(normalize=...)"
     elif any(np.allclose(each, 100, atol=1) for each in sums):
         cause = "These look like percentages"
     else:
         cause = "Survey weights, percentages and averages are not counts"
+        advice = f" {USE_WEIGHTS}"
     return (
         f"is {value:.15g}, but counts must be whole numbers. {cause}; pass the numbers "
-        "of subjects."
+        f"of subjects.{advice}"
     )
 
 
@@ -74,8 +81,6 @@ def as_grid(table: Any, remarks: Remarks, stated_rows: bool = False) -> Grid:
         table = _statsmodels_counts(table.table_orig, remarks)
     if isinstance(table, pd.DataFrame):
         _check_frame(table, stated_rows)
-        for note in table.attrs.get(READER_NOTES, ()):
-            remarks.note(note)
         values, rows, columns = (table.to_numpy(), table.index, _single_level(table.columns))
     else:
         values = _as_array(table)
@@ -84,7 +89,8 @@ def as_grid(table: Any, remarks: Remarks, stated_rows: bool = False) -> Grid:
     def place(i: int, j: int) -> str:
         return f"The cell in row {quoted([rows[i]])}, column {quoted([columns[j]])}"
 
-    return Grid(as_counts(values, place), _single_level(rows).copy(), columns.copy())
+    rows, columns = plain_labels(_single_level(rows)), plain_labels(columns)
+    return Grid(as_counts(values, place), rows.copy(), columns.copy())
 
 
 def _statsmodels_counts(table: Any, remarks: Remarks) -> Any:
@@ -94,7 +100,11 @@ def _statsmodels_counts(table: Any, remarks: Remarks) -> Any:
     if not np.any(np.asarray(shifted)):
         return table
     remarks.note("Cells that statsmodels had shifted to 0.5 were read as 0.")
-    return table * ~shifted
+    return (
+        table.mask(shifted, 0)
+        if isinstance(table, pd.DataFrame)
+        else np.where(shifted, 0, table)
+    )
 
 
 def _as_array(table: Any) -> np.ndarray:
@@ -142,7 +152,7 @@ def _check_frame(table: pd.DataFrame, stated_rows: bool) -> None:
                     f"Column {quoted([label])} holds values such as "
                     f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} A "
                     "crosstab must hold bare numbers, with its groups as the row labels "
-                    "(set_index); strata need fit_strata, or one row per subject or cell."
+                    "(pandas' set_index); strata need fit_strata."
                 )
     if table.columns.name is None and not stated_rows and _is_a_sample(table):
         raise ValueError(
@@ -155,7 +165,7 @@ def _holds_labels(column: pd.Series) -> bool:
     present = column.dropna()
     if column.dtype.kind in "iuf" or present.empty:
         return False
-    is_label = present.head(100).map(lambda value: isinstance(value, str | bool))
+    is_label = present.head(100).map(lambda value: isinstance(value, str | bytes | bool))
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     # A lone text cell, or numbers kept as text, is better named as a cell.

@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.errors import SolverError
+from ordtest._input.frames import as_pandas
 from ordtest._input.grid import quoted
 
 
 def split_tables(tables: Any) -> tuple[pd.Index, Any]:
     """The names and the tables of a mapping, a list, a 3-D array or a stacked crosstab."""
+    tables = as_pandas(tables)
     if isinstance(tables, Mapping):
         return pd.Index(list(tables)), list(tables.values())
     if isinstance(tables, pd.DataFrame) and tables.index.nlevels > 1:
         outer = list(range(tables.index.nlevels - 1))
         names = tables.index.droplevel(-1)
         codes, _ = pd.factorize(names.to_flat_index(), use_na_sentinel=False)
-        parts = [part.droplevel(outer) for _, part in tables.groupby(codes, sort=True)]
+        flat = tables.droplevel(outer)
+        parts = [flat.take(rows) for _, rows in sorted(flat.groupby(codes).indices.items())]
         return names[np.unique(codes, return_index=True)[1]], parts
     if isinstance(tables, pd.DataFrame | str) or not np.iterable(tables):
         raise TypeError(
@@ -36,6 +39,25 @@ def _is_one_row(item: Any) -> bool:
     if hasattr(item, "ndim"):
         return bool(item.ndim == 1)
     return isinstance(item, list | tuple) and bool(item) and not np.iterable(item[0])
+
+
+def is_numeric(item: Any, ndim: int) -> bool:
+    """Whether `item` is a plain, non-empty array of numbers with `ndim` dimensions."""
+    return (
+        type(item) is np.ndarray
+        and item.ndim == ndim
+        and item.dtype.kind in "iuf"
+        and item.size > 0
+    )
+
+
+def plain_array(item: Any) -> Any:
+    """An unlabelled table of numbers as an array; None for anything else."""
+    try:
+        array = np.asarray(item) if isinstance(item, list | tuple) else item
+    except ValueError:
+        return None
+    return array if is_numeric(array, 2) else None
 
 
 @contextmanager

@@ -6,24 +6,34 @@ import pandas as pd
 
 from ordtest._common.limits import check_shape, check_subjects
 from ordtest._input.cells import USE_FIT_DATA, as_grid
-from ordtest._input.doubts import doubt_counts, doubt_order
+from ordtest._input.doubts.checks import raise_doubts
+from ordtest._input.doubts.evidence import Evidence
+from ordtest._input.frames import READER_NOTES, as_pandas
 from ordtest._input.grid import AXIS_NOUNS, Grid, Remarks, counted, quoted
-from ordtest._input.order import Orders, apply_order
-from ordtest._input.totals import drop_totals
+from ordtest._input.order import Stated, apply_order, drop_missing
+from ordtest._input.totals import drop_derived, drop_named_totals, drop_totals, is_total_name
 
 
-def prepare_table(table: Any, orders: Orders, remarks: Remarks) -> Grid:
+def prepare_table(table: Any, stated: Stated, remarks: Remarks) -> Grid:
     """Apply every input rule to a crosstab."""
-    grid = finish(arrange(read_crosstab(table, orders, remarks), orders, remarks), remarks)
-    if isinstance(table, pd.DataFrame):
-        doubt_counts(grid, remarks)
-    return grid
+    table = as_pandas(table)
+    grid = read_crosstab(table, stated, remarks)
+    if stated.missing:
+        # Totals may count the subjects who answered, and so add up only now.
+        grid = drop_named_totals(drop_missing(grid, stated, remarks), remarks)
+    frame = table if isinstance(table, pd.DataFrame) else None
+    return settle(Evidence(grid, stated, frame=frame), remarks)
 
 
-def read_crosstab(table: Any, orders: Orders, remarks: Remarks) -> Grid:
+def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
     """The counts of a crosstab, without its totals and missing labels."""
-    grid = as_grid(table, remarks, stated_rows=orders[0] is not None)
-    grid = drop_totals(grid, orders, remarks)
+    if isinstance(table, pd.DataFrame):
+        for note in table.attrs.get(READER_NOTES, ()):
+            remarks.note(note)
+        table = drop_derived(table, stated, remarks)
+    grid = as_grid(table, remarks, stated_rows=stated.orders[0] is not None)
+    grid = drop_totals(grid, stated, remarks)
+    _refuse_false_margins(grid, stated)
     before = grid.values.sum()
     for axis in (0, 1):
         labels = grid.labels(axis)
@@ -43,14 +53,36 @@ def read_crosstab(table: Any, orders: Orders, remarks: Remarks) -> Grid:
     return grid
 
 
-def arrange(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
-    """Apply the stated orders, and doubt the others."""
-    for axis, order in enumerate(orders):
-        if order is None:
-            doubt_order(grid.labels(axis), axis, remarks)
-        else:
+def _refuse_false_margins(grid: Grid, stated: Stated) -> None:
+    if stated.orders != (None, None) or min(grid.values.shape) < 2:
+        return
+    named = []
+    for labels in (grid.rows, grid.columns):
+        if labels.dtype.kind != "O" or getattr(labels, "ordered", False):
+            return
+        named.append([x for x in labels if is_total_name(x) and x.casefold() != "n"])
+    if all(named):
+        raise ValueError(
+            f"The row {quoted(named[0])} and column {quoted(named[1])} are named like totals "
+            "but do not hold the sums. Remove them, or if they are data, give col_order."
+        )
+
+
+def settle(evidence: Evidence, remarks: Remarks) -> Grid:
+    """Apply the stated orders, doubt the rest, and require something to compare."""
+    grid = evidence.grid
+    for axis, order in enumerate(evidence.stated.orders):
+        if order is not None:
             grid = apply_order(grid, axis, order, remarks)
-    return grid
+    kept = drop_empty(grid, remarks)
+    if len(kept.rows) < 2:
+        found = f"only {quoted(kept.rows)} has" if len(kept.rows) else "none has"
+        advice = " ".join(remarks.notes[:3]) or "Put the groups in the rows."
+        raise ValueError(
+            f"The test needs at least two non-empty groups, but {found} subjects. {advice}"
+        )
+    raise_doubts(evidence.about(grid), remarks)
+    return kept
 
 
 def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
@@ -64,16 +96,4 @@ def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
             grid = grid.keep(used, axis)
     check_subjects(grid.values.sum())
     check_shape(*grid.values.shape)
-    return grid
-
-
-def finish(grid: Grid, remarks: Remarks) -> Grid:
-    """Drop what is empty, and require something to compare."""
-    grid = drop_empty(grid, remarks)
-    if len(grid.rows) < 2:
-        found = f"only {quoted(grid.rows)} has" if len(grid.rows) else "none has"
-        advice = remarks.notes[0] if remarks.notes else "Put the groups in the rows."
-        raise ValueError(
-            f"The test needs at least two non-empty groups, but {found} subjects. {advice}"
-        )
     return grid

@@ -2,22 +2,32 @@
 
 from typing import Any
 
-from ordtest._input.crosstab import arrange, finish, prepare_table
+from ordtest._input.columns import Roles, encode, listed
+from ordtest._input.crosstab import prepare_table, settle
+from ordtest._input.design import Subjects, prepare_subjects
+from ordtest._input.doubts.evidence import Evidence
 from ordtest._input.grid import Grid, Remarks
-from ordtest._input.order import as_orders
-from ordtest._input.strata import Strata, prepare_strata, read_strata
-from ordtest._input.subjects import column_names, tabulate
+from ordtest._input.layers import Layers, read_strata
+from ordtest._input.order import as_stated, drop_missing
+from ordtest._input.strata import Strata, prepare_strata
+from ordtest._input.subjects import drop_incomplete, read_rows, strata_of
 
 
-def from_table(table: Any, remarks: Remarks, *, row_order: Any, col_order: Any) -> Grid:
+def from_table(
+    table: Any, remarks: Remarks, *, row_order: Any, col_order: Any, missing: Any = None
+) -> Grid:
     """One crosstab."""
-    return prepare_table(table, as_orders(row_order, col_order), remarks)
+    return prepare_table(table, as_stated(row_order, col_order, missing), remarks)
 
 
-def from_tables(tables: Any, remarks: Remarks, *, row_order: Any, col_order: Any) -> Strata:
+def from_tables(
+    tables: Any, remarks: Remarks, *, row_order: Any, col_order: Any, missing: Any = None
+) -> Strata:
     """One crosstab per stratum."""
-    orders = as_orders(row_order, col_order)
-    return prepare_strata(read_strata(tables, orders, remarks), orders, remarks)
+    stated = as_stated(row_order, col_order, missing)
+    layers = read_strata(tables, stated, remarks)
+    grid = drop_missing(layers.pooled(), stated, remarks)
+    return prepare_strata(layers, settle(Evidence(grid, stated), remarks), remarks)
 
 
 def from_rows(
@@ -30,11 +40,37 @@ def from_rows(
     count: Any,
     row_order: Any,
     col_order: Any,
+    missing: Any = None,
 ) -> Grid | Strata:
     """Rows of subjects or of cells: one table, or one per stratum."""
-    orders = as_orders(row_order, col_order)
-    names = column_names(group, outcome, strata, count)
-    layers = tabulate(data, names, count is not None, orders, remarks)
-    if strata is None:
-        return finish(arrange(layers.grid(0), orders, remarks), remarks)
-    return prepare_strata(layers, orders, remarks)
+    roles = Roles(group, outcome, listed(strata), count)
+    rows = read_rows(data, roles, as_stated(row_order, col_order, missing), remarks)
+    factors = {name: encode(rows.data[name]) for name in roles.strata}
+    drop_incomplete(rows, {name: each.codes < 0 for name, each in factors.items()}, remarks)
+    layer = strata_of(list(factors.values()), rows.kept)
+    layers = Layers(rows.tabulate(layer), layer.labels, rows.group.labels, rows.outcome.labels)
+    pooled = settle(Evidence(layers.pooled(), rows.stated, rows=rows), remarks)
+    return pooled if strata is None else prepare_strata(layers, pooled, remarks)
+
+
+def from_subjects(
+    data: Any,
+    remarks: Remarks,
+    *,
+    group: Any,
+    outcome: Any,
+    strata: Any = None,
+    covariates: Any = None,
+    cluster: Any = None,
+    sample_weight: Any = None,
+    count: Any = None,
+    row_order: Any = None,
+    col_order: Any = None,
+    missing: Any = None,
+) -> Subjects:
+    """Rows of subjects or of cells, one by one, for an analysis that adjusts for a design."""
+    roles = Roles(
+        group, outcome, listed(strata), count, listed(covariates), cluster, sample_weight
+    )
+    rows = read_rows(data, roles, as_stated(row_order, col_order, missing), remarks)
+    return prepare_subjects(rows, remarks)

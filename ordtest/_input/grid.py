@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ordtest._common.arrays import Floats
 
 AXIS_NOUNS = ("row", "column")
 ORDER_ARGUMENTS = ("row_order", "col_order")
+MAX_CELLS = 20_000_000
 
 
 @dataclass
@@ -59,6 +61,16 @@ class Grid:
         return pd.DataFrame(data, index=self.rows.copy(), columns=self.columns.copy())
 
 
+def check_cells(shape: tuple[int, int, int]) -> None:
+    """Refuse strata, groups and levels that are too many to tabulate."""
+    if math.prod(shape) > MAX_CELLS:
+        raise ValueError(
+            f"The data have {shape[0]:,} strata, {shape[1]:,} groups and {shape[2]:,} "
+            f"levels; the limit is {MAX_CELLS:,} cells. Check that the right columns were "
+            "named and that strata share their labels, or merge levels."
+        )
+
+
 def quoted(labels: Any, most: int = 8) -> str:
     """Labels for a message, cut short if there are many."""
     items = list(labels)
@@ -66,6 +78,6 @@ def quoted(labels: Any, most: int = 8) -> str:
     return ", ".join(shown) + (f" and {len(items) - most:,} more" if items[most:] else "")
 
 
-def counted(number: float, noun: str) -> str:
+def counted(number: SupportsInt, noun: str) -> str:
     """A number with its noun, such as "1 row" or "3 rows"."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

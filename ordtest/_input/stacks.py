@@ -18,9 +18,10 @@ from ordtest._common.arrays import (
 )
 from ordtest._common.limits import MAX_SUBJECTS, check_shape
 from ordtest._input.cells import are_counts
-from ordtest._input.collections import naming
+from ordtest._input.collections import is_numeric, naming, plain_array
 from ordtest._input.crosstab import prepare_table
 from ordtest._input.grid import Remarks
+from ordtest._input.order import Stated
 from ordtest._input.totals import ends_in_sums
 
 Stacks = list[tuple[Ints, Floats]]
@@ -30,8 +31,8 @@ def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> 
     """Checked tables without empty lines, with their positions among `items`."""
     plain = (
         [(np.arange(len(items)), items)]
-        if _is_numeric(items, 3)
-        else _by_shape(enumerate(map(_plain_array, items)))
+        if is_numeric(items, 3)
+        else _by_shape(enumerate(map(plain_array, items)))
     )
     stacks: Stacks = []
     done = np.zeros(len(names), bool)
@@ -52,7 +53,7 @@ def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> 
     for i in np.flatnonzero(~done).tolist():
         remarks[i] = Remarks()
         with naming("Table", names[i]):
-            careful.append((i, prepare_table(items[i], (None, None), remarks[i]).values))
+            careful.append((i, prepare_table(items[i], Stated(), remarks[i]).values))
     return stacks + [(where, as_stack(group)) for where, group in _by_shape(careful)]
 
 
@@ -65,24 +66,6 @@ def _by_shape(arrays: Any) -> Iterator[tuple[Ints, Any]]:
     for pairs in groups.values():
         positions, group = zip(*pairs, strict=True)
         yield np.array(positions), group
-
-
-def _is_numeric(item: Any, ndim: int) -> bool:
-    return (
-        type(item) is np.ndarray
-        and item.ndim == ndim
-        and item.dtype.kind in "iuf"
-        and item.size > 0
-    )
-
-
-def _plain_array(item: Any) -> Any:
-    """An unlabelled table of numbers as an array; None for anything else."""
-    try:
-        array = np.asarray(item) if isinstance(item, list | tuple) else item
-    except ValueError:
-        return None
-    return array if _is_numeric(array, 2) else None
 
 
 def _is_routine(stack: Floats) -> Bools:

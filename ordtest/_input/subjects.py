@@ -1,140 +1,155 @@
-"""Tabulate rows of subjects, or rows with a count."""
+"""Rows of subjects, or rows with a count: which are kept, and how they are coded."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Floats
+from ordtest._common.arrays import Bools, Floats
 from ordtest._input.cells import as_counts
-from ordtest._input.grid import Grid, Remarks, counted, quoted
-from ordtest._input.order import Orders
-
-_MAX_CELLS = 20_000_000
+from ordtest._input.columns import Coded, Roles, check_columns, combine, encode
+from ordtest._input.frames import READER_CODES, READER_NOTES, as_pandas, plain_column
+from ordtest._input.grid import Grid, Remarks, check_cells, counted, quoted
+from ordtest._input.order import NONE_IS_NAN, Stated, among, by_group, note_missing
 
 
 @dataclass(frozen=True)
-class Layers:
-    """One table per stratum, all with the same labels."""
+class Rows:
+    """A user's rows, of which `kept` marks those that are analysed."""
 
-    values: Floats
-    strata: pd.Index
-    rows: pd.Index
-    columns: pd.Index
+    data: pd.DataFrame
+    roles: Roles
+    stated: Stated
+    group: Coded
+    outcome: Coded
+    counts: Floats | None
+    kept: Bools
 
-    def grid(self, layer: int) -> Grid:
-        return Grid(self.values[layer], self.rows, self.columns)
+    def tabulate(self, layer: Coded) -> Floats:
+        """Counts of the kept rows by layer, group and level; `layer` codes those rows."""
+        shape = (len(layer.labels), len(self.group.labels), len(self.outcome.labels))
+        check_cells(shape)
+        cells = layer.codes.astype(np.int32)
+        for column in (self.group, self.outcome):
+            cells *= len(column.labels)
+            cells += column.codes[self.kept]
+        counts = None if self.counts is None else self.counts[self.kept]
+        return np.bincount(cells, counts, np.prod(shape)).reshape(shape).astype(float)
+
+    def grid(self, values: Floats) -> Grid:
+        return Grid(values, self.group.labels, self.outcome.labels)
+
+    def drop(self, rows: Bools, cause: str, remarks: Remarks) -> None:
+        """Stop keeping some rows, and count them by group."""
+        if (rows := rows & self.kept).any():
+            remarks.note(f"Dropped {self.size(rows)} {cause}{self.by_group(rows)}.")
+            self.kept[rows] = False
+
+    def size(self, rows: Bools) -> str:
+        """Such as "3 rows (14 subjects)"."""
+        text = counted(np.count_nonzero(rows), "row")
+        if self.counts is None:
+            return text
+        return f"{text} ({counted(self.counts[rows].sum(), 'subject')})"
+
+    def by_group(self, rows: Bools) -> str:
+        """Such as " (1 in 'Control', 2 in 'Treated')", for rows that have a group."""
+        codes = self.group.codes[rows & (self.group.codes >= 0)]
+        sizes = np.bincount(codes, minlength=len(self.group.labels))
+        return f" ({by_group(sizes, self.group.labels)})" if len(codes) else ""
 
 
-def column_names(group: Any, outcome: Any, strata: Any, count: Any) -> list[Any]:
-    """The strata, then the group, the outcome and any count, as one list."""
-    layers = [] if strata is None else strata if isinstance(strata, list) else [strata]
-    return [*layers, group, outcome, *([] if count is None else [count])]
-
-
-def check_columns(names: list[Any], available: list[Any]) -> None:
-    """Require that each name be a different column, present once."""
-    for name in names:
-        if not pd.api.types.is_hashable(name):
-            raise TypeError(f"Expected the name of a column; got {type(name).__name__}.")
-        if name not in available:
-            raise ValueError(
-                f"There is no column {quoted([name])}. The columns are {quoted(available, 20)}."
-            )
-        if available.count(name) > 1:
-            raise ValueError(f"Several columns are named {quoted([name])}; rename them.")
-        if names.count(name) > 1:
-            raise ValueError(
-                "group, outcome, strata and count must be different columns, but "
-                f"{quoted([name])} is given twice."
-            )
-
-
-def tabulate(
-    data: Any, names: list[Any], has_count: bool, orders: Orders, remarks: Remarks
-) -> Layers:
-    """Count subjects by the columns of `column_names`, leaving out missing values."""
+def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows:
+    """Code the group and the outcome, and leave out the rows that lack either."""
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
-        raise TypeError(f"data must be a pandas DataFrame; got {type(data).__name__}.")
-    check_columns(names, list(data.columns))
-    keys = names[:-1] if has_count else names
-    cells, rows, subjects = _group(data, keys, names[-1] if has_count else None)
-    complete = cells.notna().all(axis=1).to_numpy()
-    if not complete.all():
-        lost = counted(rows[~complete].sum(), "row")
-        if has_count:
-            lost += f" ({counted(subjects[~complete].sum(), 'subject')})"
-        where = [key for key, column in zip(keys, cells, strict=True) if cells[column].hasnans]
-        remarks.note(f"Dropped {lost} with a missing value in {quoted(where)}.")
-        cells, subjects = cells[complete], subjects[complete]
-    if not has_count and len(subjects) > 3 and (subjects == 1).all() and _is_full(cells):
-        remarks.doubt(
-            "Each combination of group and outcome has exactly one row. If the rows "
-            "are cells of a table, name the column of counts with count."
+        raise TypeError(
+            f"data must be a pandas, polars or Arrow table; got {type(data).__name__}."
         )
-    stated = [True] * (len(keys) - 2) + [order is not None for order in orders]
-    axes = [_levels(cells[i], data[key], stated[i]) for i, key in enumerate(keys)]
-    codes = [labels.get_indexer(cells[i]) for i, labels in enumerate(axes)]
-    strata, layer = _strata(axes[:-2], codes[:-2], len(cells))
-    shape = (len(strata), len(axes[-2]), len(axes[-1]))
-    if np.prod(shape, dtype=float) > _MAX_CELLS:
-        raise ValueError(
-            f"The data have {shape[0]:,} strata, {shape[1]:,} groups and {shape[2]:,} "
-            f"levels; the limit is {_MAX_CELLS:,} cells. Check the column names, or "
-            "merge levels."
-        )
-    values = np.zeros(shape)
-    values[layer, codes[-2], codes[-1]] = subjects
-    return Layers(values, strata, axes[-2], axes[-1])
+    check_columns(roles.names, list(data.columns))
+    for note in data.attrs.get(READER_NOTES, ()):
+        remarks.note(note)
+    codes = data.attrs.get(READER_CODES, {})
+    stated = stated.decoded(codes.get(roles.group, {}), codes.get(roles.outcome, {}))
+    group = _in_order(encode(data[roles.group], stated.lists("", 0)), stated.orders[0])
+    outcome = encode(data[roles.outcome], stated.lists("", 1))
+    counts = None if roles.count is None else _counts(data[roles.count])
+    rows = Rows(data, roles, stated, group, outcome, counts, np.ones(len(data), bool))
+    _refuse_lost_none(rows)
+    lacking = [each.labels.name for each in (group, outcome) if (each.codes < 0).any()]
+    cause = f"with a missing value in {quoted(lacking)}"
+    rows.drop((group.codes < 0) | (outcome.codes < 0), cause, remarks)
+    if stated.missing:
+        outcome = _without_missing(rows, remarks)
+    outcome = _in_order(outcome, stated.orders[1])
+    return Rows(data, roles, stated, group, outcome, counts, rows.kept)
 
 
-def _group(
-    data: pd.DataFrame, keys: list[Any], count: Any
-) -> tuple[pd.DataFrame, Floats, Floats]:
-    """The distinct combinations of `keys`, with their numbers of rows and of subjects."""
-    by = [data[key] for key in keys]
-    weights = by[0]
-    if count is not None:
-
-        def place(i: int) -> str:
-            return f"The count in row {quoted([data.index[i]])} of column {quoted([count])}"
-
-        weights = pd.Series(as_counts(data[count].to_numpy(), place), index=data.index)
-    grouped = weights.groupby(by, observed=True, dropna=False, sort=False)
-    rows = grouped.size()
-    subjects = rows if count is None else grouped.sum()
-    cells = pd.DataFrame({i: rows.index.get_level_values(i) for i in range(len(keys))})
-    return cells, rows.to_numpy(float), subjects.to_numpy(float)
+def drop_incomplete(rows: Rows, gaps: dict[Any, Bools], remarks: Remarks) -> int:
+    """Leave out the rows with a gap in any of these columns, and say how many there were."""
+    lost = np.zeros(len(rows.kept), bool)
+    details = []
+    for name, gap in gaps.items():
+        if (gap := gap & rows.kept).any():
+            lost |= gap
+            details.append(f"{quoted([name])}{rows.by_group(gap)}")
+    if details:
+        remarks.note(f"Dropped {rows.size(lost)} with a missing value in {', '.join(details)}.")
+        rows.kept[lost] = False
+    return int(np.count_nonzero(lost))
 
 
-def _is_full(cells: pd.DataFrame) -> bool:
-    return bool(len(cells) == cells.nunique().prod())
+def strata_of(columns: list[Coded], kept: Bools) -> Coded:
+    """The stratum of each kept row."""
+    parts = []
+    for column in columns:
+        column = column.keep(kept)
+        # The order of strata is only for show.
+        with suppress(TypeError):
+            column = column.sorted()
+        parts.append(column)
+    return combine(parts, int(np.count_nonzero(kept)))
 
 
-def _levels(seen: pd.Series, column: pd.Series, order_is_free: bool) -> pd.Index:
-    """A categorical's categories; otherwise the sorted values, as crosstab has them."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return pd.CategoricalIndex(
-            column.dtype.categories, dtype=column.dtype, name=column.name
-        )
-    values = seen.drop_duplicates().tolist()
+def _counts(column: pd.Series) -> Floats:
+    def place(i: int) -> str:
+        return f"The count in row {quoted([column.index[i]])} of column {quoted([column.name])}"
+
+    return as_counts(plain_column(column).to_numpy(), place)
+
+
+def _in_order(column: Coded, order: list[Any] | None) -> Coded:
     try:
-        values = sorted(values)
+        return column.sorted()
     except TypeError:
-        if not order_is_free:
-            raise ValueError(
-                f"Column {quoted([column.name])} mixes values that have no order, such "
-                f"as {quoted(values)}. Give row_order or col_order, or make it an "
-                "ordered categorical."
-            ) from None
-    return pd.Index(values, name=column.name, tupleize_cols=False)
+        if order is not None:
+            return column
+        raise ValueError(
+            f"Column {quoted([column.labels.name])} mixes values that have no order, such "
+            f"as {quoted(column.labels)}. Give row_order or col_order, or make it an "
+            'ordered categorical. Outcomes that mean "no answer" go in missing.'
+        ) from None
 
 
-def _strata(axes: list[pd.Index], codes: list[Any], cells: int) -> tuple[pd.Index, Any]:
-    """The strata that occur, and each cell's place among them."""
-    if not axes:
-        return pd.RangeIndex(1), np.zeros(cells, int)
-    seen, layer = np.unique(np.array(codes), axis=1, return_inverse=True)
-    parts = [labels[line] for labels, line in zip(axes, seen, strict=True)]
-    return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts), layer.ravel()
+def _without_missing(rows: Rows, remarks: Remarks) -> Coded:
+    """The outcome without the labels that `missing` lists, whose rows are dropped."""
+    listed = among(rows.outcome.labels, rows.stated.missing)
+    outcome = rows.outcome.take_labels(np.flatnonzero(~listed))
+    lost = rows.kept & (outcome.codes < 0)
+    counts = None if rows.counts is None else rows.counts[lost]
+    sizes = np.bincount(rows.group.codes[lost], counts, len(rows.group.labels))
+    note_missing(rows.outcome.labels[listed], sizes, rows.group.labels, remarks)
+    rows.kept[lost] = False
+    return outcome
+
+
+def _refuse_lost_none(rows: Rows) -> None:
+    """An unused level is allowed, but this one is more likely lost than unused."""
+    absent = rows.stated.lists("None", 1) and not among(rows.outcome.labels, ["None"]).any()
+    if absent and READER_NOTES not in rows.data.attrs and (rows.outcome.codes < 0).any():
+        raise ValueError(
+            f"col_order lists 'None', which no row has, and some outcomes are missing. "
+            f"{NONE_IS_NAN} If nobody is at that level, take it out of col_order."
+        )

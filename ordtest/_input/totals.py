@@ -1,22 +1,24 @@
-"""Recognise and drop rows and columns of totals."""
+"""Recognise and drop the lines of a crosstab that are totals, sizes or percentages."""
 
-import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
+from ordtest._input import words
 from ordtest._input.grid import AXIS_NOUNS, Grid, Remarks, counted, quoted
-from ordtest._input.order import Orders, is_ordered
-
-_NAME = re.compile(
-    r"((grand|row|column) )?(totals?|all|sum|overall|n)( ?\(n\)| n)?:?", re.IGNORECASE
-)
+from ordtest._input.order import Stated, is_ordered
 
 
 def is_total_name(label: Any) -> bool:
     """Whether a label is one that people give to totals."""
-    return isinstance(label, str) and bool(_NAME.fullmatch(label.strip()))
+    return words.TOTALS.name(label)
+
+
+def may_be_dropped(label: Any) -> bool:
+    """Whether a label could make this module drop its line."""
+    return is_total_name(label) or words.SIZES.name(label) or words.DERIVED.name(label)
 
 
 def ends_in_sums(tables: Floats) -> Bools:
@@ -25,17 +27,41 @@ def ends_in_sums(tables: Floats) -> Bools:
     return rows & (tables.sum(-1) == 2 * tables[..., -1]).all(-1)
 
 
+def holds_sums(grid: Grid, position: int, axis: int) -> bool:
+    """Whether one line is the sum of two or more others."""
+    line = grid.values.take(position, axis)
+    return grid.values.shape[axis] > 2 and bool((grid.values.sum(axis) == 2 * line).all())
+
+
 def in_margins_only(subjects: float) -> str:
     """What to say of margins that count more subjects than the cells."""
     return f"They include {counted(subjects, 'subject')} in no cell, as with NaN labels."
 
 
-def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
+def drop_derived(table: pd.DataFrame, stated: Stated, remarks: Remarks) -> pd.DataFrame:
+    """Drop percentages and the like that stand beside counts, before cells are checked."""
+    for axis, labels in enumerate(table.axes):
+        if labels.dtype.kind in "iuf" or is_ordered(labels):
+            continue
+        derived = np.array(
+            [words.DERIVED.name(x) and not stated.lists(x, axis) for x in labels], bool
+        )
+        counts = [x for x in labels[~derived] if not may_be_dropped(x)]
+        if derived.any() and len(counts) > 1:
+            remarks.note(
+                f"Dropped {counted(derived.sum(), AXIS_NOUNS[axis])} of percentages or "
+                f"other figures that are not counts: {quoted(labels[derived])}."
+            )
+            table = table.loc[:, ~derived] if axis else table.loc[~derived]
+    return table
+
+
+def drop_totals(grid: Grid, stated: Stated, remarks: Remarks) -> Grid:
     """Drop margins on both axes under any name, or on one axis under a usual name."""
     if min(grid.values.shape) < 2:
         return grid
-    if not _has_margins(grid, orders):
-        return _drop_lone_totals(grid, orders, remarks)
+    if not _has_margins(grid, stated):
+        return drop_named_totals(grid, remarks)
     inner = Grid(grid.values[:-1, :-1], grid.rows[:-1], grid.columns[:-1])
     sentence = (
         f"The last row ({quoted(grid.rows[-1:])}) and column ({quoted(grid.columns[-1:])}) "
@@ -50,47 +76,35 @@ def drop_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
     return inner
 
 
-def _drop_lone_totals(grid: Grid, orders: Orders, remarks: Remarks) -> Grid:
-    suspects = []
+def drop_named_totals(grid: Grid, remarks: Remarks) -> Grid:
+    """Drop each line that is named as totals or sizes, and holds the sums of the rest."""
     for axis in (0, 1):
         labels = grid.labels(axis)
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
-        for i, label in reversed(list(enumerate(labels))):
-            if not (is_total_name(label) or "total" in str(label).casefold()):
-                continue
-            line, name = grid.values.take(i, axis), f"{AXIS_NOUNS[axis]} {quoted([label])}"
-            adds_up = grid.values.shape[axis] > 2 and (grid.values.sum(axis) == 2 * line).all()
-            if adds_up and is_total_name(label):
-                remarks.note(f"The {name} holds the sums, and was dropped as totals.")
-                grid = grid.keep(np.arange(grid.values.shape[axis]) != i, axis)
-            elif orders[axis] is not None:
-                continue
-            elif adds_up:
-                remarks.doubt(f"The {name} holds the sums. If it is totals, name it Total.")
-            elif is_total_name(label) and label.casefold() != "n":
-                suspects.append((axis, name, bool((line == grid.values.max(axis)).all())))
-    if len({axis for axis, *_ in suspects}) == 2:
-        raise ValueError(
-            f"The {suspects[0][1]} and {suspects[-1][1]} are named like totals but do "
-            "not hold the sums. Remove them, or if they are data, give col_order."
-        )
-    for _, name, is_largest in suspects:
-        sentence = f"The {name} does not hold the sums, so it was kept as data."
-        if is_largest:
-            remarks.doubt(f"{sentence} If it is totals with an error, remove it.")
-        else:
-            remarks.note(sentence)
+        named = np.array([is_total_name(x) or words.SIZES.name(x) for x in labels], bool)
+        dropped = np.zeros(len(labels), bool)
+        for i in np.flatnonzero(named).tolist():
+            # A table may have both sizes and totals; and a level may be called All.
+            others = grid.values.compress(~named, axis)
+            repeats = (others.sum(axis) == grid.values.take(i, axis)).all()
+            dropped[i] = holds_sums(grid, i, axis) or (others.shape[axis] > 1 and repeats)
+        for label in labels[dropped]:
+            remarks.note(
+                f"The {AXIS_NOUNS[axis]} {quoted([label])} holds the sums, and was dropped "
+                "as totals."
+            )
+        grid = grid.keep(~dropped, axis) if dropped.any() else grid
     return grid
 
 
 def _named_as_margins(grid: Grid) -> bool:
     row, column = grid.rows[-1], grid.columns[-1]
     same = isinstance(row, str) and isinstance(column, str) and row == column
-    return same or (is_total_name(row) and is_total_name(column))
+    return same or (may_be_dropped(row) and may_be_dropped(column))
 
 
-def _has_margins(grid: Grid, orders: Orders) -> bool:
+def _has_margins(grid: Grid, stated: Stated) -> bool:
     values = grid.values
     if is_ordered(grid.rows) or is_ordered(grid.columns) or max(values.shape) < 3:
         return False
@@ -99,7 +113,6 @@ def _has_margins(grid: Grid, orders: Orders) -> bool:
         extras = [2 * values[-1] - values.sum(0), 2 * values[:, -1] - values.sum(1)]
         one_adds_up = not all(extra.any() for extra in extras)
         return one_adds_up and all((extra >= 0).all() for extra in extras)
-    listed = orders[1] is not None and str(grid.columns[-1]) in map(str, orders[1])
-    return (
-        min(values.shape) > 2 and bool(values[-1, -1] and ends_in_sums(values)) and not listed
-    )
+    if min(values.shape) < 3 or not values[-1, -1] or not ends_in_sums(values):
+        return False
+    return not stated.lists(grid.columns[-1], 1)

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from ordtest._common.errors import warn
 from ordtest._input.cells import look_like_subjects
-from ordtest._input.doubts import NAMES_GROUPS
-from ordtest._input.files.numbers import MISSING, is_number, plain_number
 from ordtest._input.files.sheets import Row, filled
 from ordtest._input.grid import quoted
+from ordtest._input.numbers import MISSING, is_number, plain_number
+from ordtest._input.words import GROUPS
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _starts_with_labels(body: list[Row], has_heading: bool, header: bool | None)
     first, *rest = without_blank_columns(body)
     labelled = bool(rest) and all(_is_text(row[0]) for row in rest)
     # Under a header, "Low dose" is a group; only a bare "dose" may be a corner.
-    named = bool((NAMES_GROUPS.fullmatch if has_heading else NAMES_GROUPS.search)(first[0]))
+    named = bool((GROUPS.name if has_heading else GROUPS.occur_in)(first[0]))
     cells = first[1:] if (labelled and not is_number(first[0])) or named else first
     full = len(rest) > 1 and len(first) == len(rest[0])
     if full and (first[0] == "" or (named and _are_codes(cells))):
@@ -168,7 +168,7 @@ def _split_labels(
 
 def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
     """Whether a header is one cell short as R writes it, not as commas in numbers do."""
-    if heading[0] == "" or NAMES_GROUPS.search(heading[0]) or len(set(map(len, body))) > 1:
+    if heading[0] == "" or GROUPS.occur_in(heading[0]) or len(set(map(len, body))) > 1:
         return False
     split = all(any(re.fullmatch(r"\d{3}", cell) for cell in row[1:]) for row in body)
     return not (sep == "," and split) and any(_is_text(row[0]) for row in body)
@@ -176,7 +176,7 @@ def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
 
 def _are_row_labels(heading: Row | None, cells: Row) -> bool:
     corner = heading[0] if heading else None
-    if corner == "" or (corner and NAMES_GROUPS.search(corner)):
+    if corner == "" or (corner and GROUPS.occur_in(corner)):
         return True
     texts = sum(map(_is_text, cells))
     if 2 * texts > len(cells):

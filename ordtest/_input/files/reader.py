@@ -11,17 +11,17 @@ import pandas as pd
 
 from ordtest._common.checks import check_choice
 from ordtest._common.errors import warn
-from ordtest._input.cells import READER_NOTES
+from ordtest._input.columns import Roles, check_columns, listed
 from ordtest._input.files.layout import (
     Layout,
     find_crosstab,
     usual_width,
     without_blank_columns,
 )
-from ordtest._input.files.numbers import MISSING, parse_counts, plain_number
 from ordtest._input.files.sheets import Row, filled, read_rows
+from ordtest._input.frames import READER_NOTES
 from ordtest._input.grid import quoted
-from ordtest._input.subjects import check_columns, column_names
+from ordtest._input.numbers import MISSING, parse_counts, plain_number
 from ordtest._input.totals import is_total_name
 
 _NO_ROW_LABELS = (
@@ -86,7 +86,7 @@ def read_table(
         problem = "no line has two cells; check its separator (sep)" if rows else "it is empty"
         raise ValueError(f"The file holds no table: {problem}.")
     if group is not None:
-        names = column_names(group, outcome, strata, count)
+        names = Roles(group, outcome, listed(strata), count).names
         data = _records(rows, names)
         for name in names:
             if name == count:

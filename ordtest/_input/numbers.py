@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 MISSING = frozenset(
@@ -9,8 +11,9 @@ MISSING = frozenset(
 )
 
 _NUMBER = re.compile(
-    r"[+-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
+    r"[+\u2212-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
 )
+_PLAIN = str.maketrans(",\u2212", ".-", " '\u2019")
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}(\{other}\d+)?")
     for mark, other in (".,", ",.")
@@ -25,11 +28,16 @@ def is_number(text: str) -> bool:
 def plain_number(text: str) -> float | None:
     """The value of a number with a decimal point or comma, if that is what `text` is."""
     try:
-        return (
-            float(re.sub("[ '\u2019]", "", text).replace(",", ".")) if is_number(text) else None
-        )
+        return float(text.translate(_PLAIN)) if is_number(text) else None
     except ValueError:
         return None
+
+
+def label_number(label: Any) -> float | None:
+    """The value of a label that is a number, or is written as one."""
+    if isinstance(label, str):
+        return plain_number(label.strip())
+    return float(label) if isinstance(label, Real | Decimal) else None
 
 
 def parse_counts(cells: Iterable[str], sep: str, thousands: str | None) -> dict[str, Any]:

@@ -1,0 +1,27 @@
+"""The list of doubts. To add one, write a function that yields sentences, and list it."""
+
+from ordtest._input.doubts import answers, ordering, sizes, units
+from ordtest._input.doubts.evidence import Aside, Evidence
+from ordtest._input.grid import Remarks
+
+CHECKS = (
+    answers.no_answer,
+    answers.lost_none,
+    ordering.unstated_order,
+    sizes.cells_in_rows,
+    sizes.groups_among_counts,
+    sizes.sizes_among_counts,
+    sizes.percentages,
+    sizes.stated_sizes,
+    units.repeated_subjects,
+    units.forgotten_count,
+    units.forgotten_weights,
+)
+
+
+def raise_doubts(evidence: Evidence, remarks: Remarks) -> None:
+    """Run every check."""
+    for check in CHECKS:
+        for finding in check(evidence):
+            add = remarks.note if isinstance(finding, Aside) else remarks.doubt
+            add(str(finding))

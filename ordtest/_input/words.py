@@ -1,0 +1,103 @@
+"""What people call things. Every guess from a heading or a label starts here."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Words:
+    """A family of names, matched without regard to case or to the marks between words."""
+
+    pattern: str
+
+    def name(self, label: Any) -> bool:
+        """Whether the whole label is one of these."""
+        return isinstance(label, str) and bool(re.fullmatch(self.pattern, folded(label)))
+
+    def occur_in(self, label: Any) -> bool:
+        """Whether one of these stands in the label as a word."""
+        within = f"(?<![a-z])({self.pattern})(?![a-z])"
+        return isinstance(label, str) and bool(re.search(within, folded(label)))
+
+
+def folded(label: str) -> str:
+    """A label in lower case, with single spaces for dots, commas and the like."""
+    return re.sub(r"[\s_.,:]+", " ", label.casefold().replace("\u2019", "'")).strip()
+
+
+_PEOPLE = "(patients|subjects|participants|respondents|people|persons|animals|pts|obs)"
+
+# Headings of columns.
+GROUPS = Words(
+    r"(arms?|groups?|grp|treatments?|treat|trt(\d\d[ap]n?)?|rx|doses?|dosage|cohort|"
+    r"exposure|concentration|conc|regimen|row 0)(?! ?\d)"
+)
+SUBJECTS = Words(
+    r"(unique )?(u?subj(ect)?|patient|participant|person|respondent|individual|child|animal|"
+    r"mouse|rat|student|pupil|volunteer) ?(id|identifier|no|nr|num|number|code|#)?|"
+    r"(pat|pt|sub|case|record|resp|response|user) ?(id|no|nr|num|number)|[psu]?id|id ?no|mrn"
+)
+SITES = Words(
+    r"(site|cent(er|re)|clinic|hospital|study|trial|country|school|household|village|"
+    r"practice|ward|litter|cage) ?(id|no|nr|num|number|code)?"
+)
+COUNTS = Words(
+    rf"n|counts?|cnt|freq|frequency|len|fweight|(n|no|num|number)( of)? ?({_PEOPLE}|cases)|"
+    rf"{_PEOPLE}"
+)
+SURVEY_WEIGHTS = Words(
+    r"(sampl(e|ing)|survey|svy|design|final|person|p|d|an|psp|ip) ?(weights?|wgh?t|wt)|"
+    r"wt(mec|int)\w+|wtss\w*|ipt?w"
+)
+WEIGHTS = Words(r"weights?|wgh?t|wt|w")
+
+# Labels of lines that are not data. A level may be called All or Total, but never these sizes.
+TOTALS = Words(
+    r"((grand|row|column) )?(totals?|all|sum|overall|n)( ?\(n\)| n)?( ?\(%\)| ?\(n ?= ?\d+\))?|"
+    r"gesamt|insgesamt|summe|totale|totaal|totalt|suma|razem|ensemble|"
+    r"\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1"
+)
+SIZES = Words(
+    rf"((total|all) )?((n|no|num|number|#)( of)? ?)?{_PEOPLE}( ?\(n\)| n)?( per \w+| \w+ed)?|"
+    r"(n|no|number) (randomi[sz]ed|analy[sz]ed|enrolled|assessed|evaluable|treated|total|"
+    r"at risk|per \w+)|(sample|group|arm) size|size|number|total (no|number)|denominator|"
+    r"randomi[sz]ed|enrolled|(unweighted )?base|n"
+)
+# "50% healed" is a level, and "Poor, n (%)" heads counts.
+DERIVED = Words(
+    r"(?!.*\b(n|no|number|count) ?[(\[/])"
+    r"([^%]*((?<![\d ])|(?<!\d) )%[^%]*|(.*\D )?\(?(percent(age)?|pct)\)?( .*)?)|"
+    r"p[ -]?value|mean( score)?|sd"
+)
+
+# Labels of levels and groups.
+NO_ANSWER = Words(
+    r"(\(?-?\d+\)? ?[=-]? ?)?[(<\[]?(unknown|unk|missing( data| values?)?|n ?/? ?a|nan|null|dk|"
+    r"dk/\w+|ne|blank|(i )?(don'?t|do not) know.*|refused?.*|refusal|declined.*|skipped|"
+    r"prefer not to .*|no (answer|data|information|reply)|unanswered|inapplicable|iap|"
+    r"(not|non)[ -]?(applicable|available|assessed|assessable|evaluable|evaluated|done|known|"
+    r"reported|recorded|stated|answered|asked|collected|ascertained|specified)|unevaluable|"
+    r"unspecified|undetermined|lost( to follow[ -]?up)?|ltfu|withdr[ae]wn?|"
+    r"drop(ped)?[ -]?outs?|(unknown|missing)( or |/).*|keine angabe|weiss nicht|"
+    r"unbekannt|ne sait pas|inconnu|no sabe.*|ns/nc|desconocido)[)>\]]?|[?-]*|#[a-z/0]+[!?]?"
+)
+# These can be the middle of a scale, and mean "no answer" only at its ends.
+UNDECIDED = Words(r"not sure|unsure|no opinion|undecided|can'?t (say|choose)|indeterminate")
+CONTROLS = Words(r"placebo|pbo|control|ctrl|vehicle|sham|untreated|saline|none")
+SCALES = tuple(
+    scale.split(", ")
+    for scale in (
+        "very low, low, mid, middle, medium, intermediate, moderate, high, very high",
+        "none, absent, normal, minimal, slight, some, mild, moderate, marked, severe, "
+        "very severe, life-threatening, fatal",
+        "very poor, very bad, poor, bad, fair, average, good, very good, excellent",
+        "much worse, worse, same, unchanged, no change, better, improved, much better, "
+        "much improved",
+        "strongly disagree, disagree, neutral, neither agree nor disagree, agree, "
+        "strongly agree",
+        "very dissatisfied, dissatisfied, neutral, satisfied, very satisfied",
+        "never, rarely, sometimes, often, usually, always",
+    )
+)
+SIZE_IN_LABEL = re.compile(r"[,(\[ ]+n ?= ?(\d[\d,]*)[)\]]?$", re.IGNORECASE)
