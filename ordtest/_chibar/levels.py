@@ -23,8 +23,14 @@ def closed_form_weights(k: int, direct: Floats, inverse: Floats) -> Floats:
         for pairs in (inverse, direct)
     )
     half = np.full_like(first, 0.5)
-    forms = [[first], [first, last], [first, half, last]]
-    weights = forms[k] if k < 3 else [first, half - last, half - first, last]
+    if k == 0:
+        weights = [first]
+    elif k == 1:
+        weights = [first, last]
+    elif k == 2:
+        weights = [first, half, last]
+    else:
+        weights = [first, half - last, half - first, last]
     return np.maximum(weights, 0).T
 
 

@@ -23,7 +23,7 @@ _WORK_PER_CALL = 500
 
 @dataclass(frozen=True)
 class Run:
-    """The blocks on one run of columns: their size and possible second-row counts."""
+    """The blocks on one run of columns: their size M and their possible counts a."""
 
     size: int
     counts: Ints
@@ -88,7 +88,7 @@ class Blocks:
 
     @cached_property
     def masses(self) -> dict[tuple[int, int], Floats]:
-        """The mass of all ways to fill each block so that it pools into one."""
+        """B, by (start, end) and over a: the mass of all fillings that pool into one block."""
         columns = [self.runs[j, j + 1] for j in range(self.levels)]
         masses = {
             (j, j + 1): binomial_mass(run.counts, run.size, self.rate)
