@@ -13,29 +13,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from ordtest._report import latex
 from ordtest._report.formats import Number
 
 WIDTH = 80
 _GAP = 2
-_LATEX = str.maketrans(
-    {
-        **{mark: "\\" + mark for mark in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\texttt{\char34}",
-        "[": "{[}",
-        "*": "{*}",
-        "\u2264": r"$\leq$",
-        "\u2265": r"$\geq$",
-        "\u03bc": r"$\mu$",
-    }
-)
+# Inline, since a fragment has no head; no colours, so that a notebook's theme shows.
+_TABLE_STYLE = "border-collapse: collapse; margin: 0 0 1.5em; min-width: 24em; max-width: 60em"
+_CAPTION_STYLE = "caption-side: top; text-align: left; font-weight: bold; padding: 0.3em 0.6em"
+_CELL_STYLE = "padding: 0.2em 0.6em; vertical-align: top"
+_RULE = "border-bottom: 1px solid"
 # What a spreadsheet would run as a formula, turn into a date or strip of zeros.
-_NOT_INERT = re.compile(r"\s*[=+\-@]|\d+([-/:]\d+)+$|0\d+$")
+_NOT_INERT = re.compile(r'[\s"]*[=+\-@]|\d+([-/:]\d+)+$|0\d+$')
+# A spreadsheet set to another separator starts a new cell here, whatever the quotes.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\n])(?=[ "]*[=+\-@])""")
 
 
 @dataclass(frozen=True)
@@ -67,44 +58,17 @@ class SummaryTable:
 
     def as_html(self) -> str:
         """An HTML table."""
-        sides = ["right" if numeric else "left" for numeric in self._numeric()]
-        lines = [f'<table class="ordtest">\n<caption>{_html(self.title)}</caption>']
-        for i, row in enumerate(self.data):
-            tag = "th" if self.header and i == 0 else "td"
-            cells = (
-                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
-                for cell, side in zip(row, sides, strict=True)
-            )
-            lines.append(f"<tr>{''.join(cells)}</tr>")
-        return "\n".join([*lines, "</table>"])
+        return _with_charset(self._html())
 
     def as_latex(self) -> str:
-        """A LaTeX tabular that needs no package."""
-        natural = self._natural_widths()
-        columns = "".join(
-            f"p{{{0.9 * width / WIDTH:.2f}\\linewidth}}" if width < full else "lr"[numeric]
-            for width, full, numeric in zip(
-                self._widths(), natural, self._numeric(), strict=True
-            )
-        )
-        rows = [" & ".join(map(_latex, row)) + r" \\" for row in self.data]
-        if self.header:
-            rows.insert(1, r"\hline")
-        title = rf"\noindent\textbf{{{_latex(self.title)}}}\par\nopagebreak\smallskip"
-        opening = rf"\noindent{{\small\tabcolsep=4pt\begin{{tabular}}{{{columns}}}"
-        return "\n".join(
-            [title, opening, r"\hline", *rows, r"\hline", r"\end{tabular}}\par\bigskip"]
-        )
+        """A LaTeX table, after a comment that states the preamble it needs."""
+        return f"{latex.PREAMBLE}\n{self._latex()}"
 
     def as_csv(self) -> str:
         """CSV, with an apostrophe before any label that a spreadsheet would interpret."""
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(
-            [
-                "'" + cell if not isinstance(cell, Number) and _NOT_INERT.match(cell) else cell
-                for cell in row
-            ]
-            for row in ([self.title], *self.data)
+            map(_inert, row) for row in ([self.title], *self.data)
         )
         return text.getvalue()
 
@@ -113,6 +77,34 @@ class SummaryTable:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+    def _html(self) -> str:
+        sides = ["right" if numeric else "left" for numeric in self._numeric()]
+        lines = [
+            f'<table class="ordtest" style="{_TABLE_STYLE}">',
+            f'<caption style="{_CAPTION_STYLE}">{_html(self.title)}</caption>',
+        ]
+        for i, row in enumerate(self.data):
+            is_header = bool(self.header) and i == 0
+            tag, style = ("th", f"{_CELL_STYLE}; {_RULE}") if is_header else ("td", _CELL_STYLE)
+            cells = (
+                f'<{tag} style="text-align: {side}; {style}">{_html(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def _latex(self) -> str:
+        columns = ""
+        for width, natural, numeric in zip(
+            self._widths(), self._natural_widths(), self._numeric(), strict=True
+        ):
+            if width < natural:
+                columns += f"p{{{0.9 * width / WIDTH:.2f}\\linewidth}}"
+            else:
+                columns += "r" if numeric else "l"
+        lines = self.as_text().count("\n")
+        return latex.table(self.title, self.header, self.rows, columns, lines)
 
     def _numeric(self) -> list[bool]:
         columns = zip(*self.rows, strict=True)
@@ -152,11 +144,11 @@ class Summary:
 
     def as_html(self) -> str:
         """HTML tables."""
-        return "\n".join(table.as_html() for table in self.tables)
+        return _with_charset("\n".join(table._html() for table in self.tables))
 
     def as_latex(self) -> str:
-        """LaTeX tabulars that need no package."""
-        return "\n\n".join(table.as_latex() for table in self.tables)
+        """LaTeX tables, after a comment that states the preamble they need."""
+        return "\n\n".join([latex.PREAMBLE, *(table._latex() for table in self.tables)])
 
     def as_csv(self) -> str:
         """CSV, with an empty line between tables."""
@@ -174,8 +166,19 @@ def _html(cell: str) -> str:
     return html.escape(cell).replace("$", "<span>$</span>")
 
 
-def _latex(cell: str) -> str:
-    return re.sub("-(?=-)", "-{}", " ".join(cell.split()).translate(_LATEX))
+def _with_charset(fragment: str) -> str:
+    """Browsers look for the encoding in a file's first kilobyte, inside a table or not."""
+    if fragment.isascii():
+        return fragment
+    return re.sub("<caption[^>]*>", r'\g<0><meta charset="utf-8"/>', fragment, count=1)
+
+
+def _inert(cell: str) -> str:
+    if isinstance(cell, Number):
+        return cell
+    # The csv module would leave a bare carriage return unquoted.
+    cell = _INNER_FORMULA.sub("'", re.sub(r"\r\n?", "\n", cell))
+    return "'" + cell if _NOT_INERT.match(cell) else cell
 
 
 def _width(text: str) -> int:
