@@ -28,11 +28,11 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def silenced(category: type[Warning], message: str = "") -> Iterator[None]:
+def silenced(category: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
     """Hide one expected warning of another library."""
     # The filters are global: threads that overlapped would restore each other's.
     with _FILTER_LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message, category)
+        warnings.filterwarnings("ignore", message, category, module)
         yield
 
 

@@ -32,6 +32,11 @@ class Remarks:
             self.notes.append(sentence)
             self.doubts.append(sentence)
 
+    def extend(self, other: Remarks, prefix: str = "") -> None:
+        for sentence in other.notes:
+            add = self.doubt if sentence in other.doubts else self.note
+            add(prefix + sentence)
+
 
 @dataclass(frozen=True)
 class Grid:

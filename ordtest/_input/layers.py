@@ -80,9 +80,7 @@ def _blocks(
         own = Remarks()
         with naming("Stratum", names[position]):
             grid = read_crosstab(parts[position], stated, own)
-        for note in own.notes:
-            add = remarks.doubt if note in own.doubts else remarks.note
-            add(f"Stratum {quoted([names[position]])}: {note}")
+        remarks.extend(own, f"Stratum {quoted([names[position]])}: ")
         return Layers(grid.values[None], pd.Index([position]), grid.rows, grid.columns)
 
     for members in alike.values():
@@ -103,7 +101,7 @@ def _form(part: Any) -> tuple[Any, Any]:
     if not isinstance(part, pd.DataFrame):
         values = plain_array(part)
         return (None, None) if values is None else (values.shape, values)
-    if part.attrs or (values := plain_array(part.to_numpy())) is None:
+    if any(part.attrs.values()) or (values := plain_array(part.to_numpy())) is None:
         return None, None
     return tuple((tuple(x.tolist()), is_ordered(x)) for x in part.axes), values
 

@@ -9,6 +9,9 @@ from typing import Any
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(blank)"}
 )
+ERRORS = frozenset(
+    {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
+)
 
 _NUMBER = re.compile(
     r"[+\u2212-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
@@ -40,11 +43,13 @@ def label_number(label: Any) -> float | None:
     return float(label) if isinstance(label, Real | Decimal) else None
 
 
-def parse_counts(cells: Iterable[str], sep: str, thousands: str | None) -> dict[str, Any]:
+def parse_numbers(
+    cells: Iterable[str], sep: str, thousands: str | None, are_counts: bool
+) -> dict[str, Any]:
     """Each distinct cell as a number, NaN, or itself if it is text."""
     distinct = set(cells)
     numbers = sorted(filter(is_number, distinct))
-    mark = _thousands_mark(numbers, sep) if thousands is None else thousands
+    mark = _thousands_mark(numbers, sep, are_counts) if thousands is None else thousands
     values: dict[str, Any] = {
         text: float("nan") if text in MISSING else text for text in distinct
     }
@@ -56,7 +61,7 @@ def parse_counts(cells: Iterable[str], sep: str, thousands: str | None) -> dict[
     return values
 
 
-def _thousands_mark(numbers: list[str], sep: str) -> str:
+def _thousands_mark(numbers: list[str], sep: str, are_counts: bool) -> str:
     """Tell 17,066 from 17.066 by the other numbers, or by the file's separator."""
     for mark, other in (",.", ".,"):
         marked = [text for text in numbers if mark in text]
@@ -68,8 +73,11 @@ def _thousands_mark(numbers: list[str], sep: str) -> str:
         fixed_decimals = len(marked) == len(numbers)
         if certain or (usual and (sep == "," or not fixed_decimals)):
             return mark
+        # A measurement may well have three decimals, which a count would not.
+        if not usual and not are_counts:
+            continue
         raise ValueError(
-            f"The count {marked[0]!r} is ambiguous: {mark!r} may separate thousands or "
+            f"The number {marked[0]!r} is ambiguous: {mark!r} may separate thousands or "
             f"decimals. Set thousands to {mark!r} or to {other!r}."
         )
     return ""

@@ -122,7 +122,7 @@ def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Gr
     left_out = labels[(listed == 0) & (grid.totals(axis) > 0)]
     if unknown and (axis == 0 or len(left_out)):
         also = f", and leaves out {quoted(left_out)}" if axis else ""
-        advice = ' Labels that mean "no answer" go in missing.' if axis else ""
+        advice = ' Labels that mean "no answer" go in missing (--missing).' if axis else ""
         raise ValueError(
             f"{name} has unknown labels: {quoted(unknown)}{also}. The {AXIS_NOUNS[axis]}s "
             f"are {quoted(labels, 20)}.{advice}"
@@ -133,7 +133,8 @@ def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Gr
     if len(left_out) and axis == 1:
         raise ValueError(
             f"col_order leaves out {quoted(left_out)}. List every level that has subjects. "
-            'Labels that mean "no answer" go in missing; to merge levels, do so in the data.'
+            'Labels that mean "no answer" go in missing (--missing); to merge levels, do so '
+            "in the data."
         )
     if len(left_out):
         remarks.note(f"row_order leaves out {quoted(left_out)}.")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 
@@ -13,12 +14,18 @@ class Words:
 
     def name(self, label: Any) -> bool:
         """Whether the whole label is one of these."""
-        return isinstance(label, str) and bool(re.fullmatch(self.pattern, folded(label)))
+        return isinstance(label, str) and _matches(self.pattern, label)
 
     def occur_in(self, label: Any) -> bool:
         """Whether one of these stands in the label as a word."""
-        within = f"(?<![a-z])({self.pattern})(?![a-z])"
-        return isinstance(label, str) and bool(re.search(within, folded(label)))
+        within = f".*?(?<![a-z])({self.pattern})(?![a-z]).*"
+        return isinstance(label, str) and _matches(within, label)
+
+
+@lru_cache(maxsize=4096)
+def _matches(pattern: str, label: str) -> bool:
+    # Longer text is a sentence and no name, and would be slow to match.
+    return len(label) < 200 and bool(re.fullmatch(pattern, folded(label)))
 
 
 def folded(label: str) -> str:

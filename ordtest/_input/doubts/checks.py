@@ -1,8 +1,12 @@
 """The list of doubts. To add one, write a function that yields sentences, and list it."""
 
+import numpy as np
+import pandas as pd
+
 from ordtest._input.doubts import answers, ordering, sizes, units
 from ordtest._input.doubts.evidence import Aside, Evidence
-from ordtest._input.grid import Remarks
+from ordtest._input.grid import Grid, Remarks
+from ordtest._input.subjects import Rows
 
 CHECKS = (
     answers.no_answer,
@@ -25,3 +29,9 @@ def raise_doubts(evidence: Evidence, remarks: Remarks) -> None:
         for finding in check(evidence):
             add = remarks.note if isinstance(finding, Aside) else remarks.doubt
             add(str(finding))
+
+
+def doubt_rows(rows: Rows, remarks: Remarks) -> None:
+    """Run the checks on rows alone, before they are tabulated or lose their other columns."""
+    nothing = Grid(np.zeros((0, 0)), pd.RangeIndex(0), pd.RangeIndex(0))
+    raise_doubts(Evidence(nothing, rows.stated, rows=rows), remarks)

@@ -10,7 +10,7 @@ from ordtest._input import words
 from ordtest._input.cells import USE_WEIGHTS, are_counts
 from ordtest._input.columns import determines, listed
 from ordtest._input.doubts.evidence import Evidence, Findings
-from ordtest._input.frames import plain_column
+from ordtest._input.frames import READER_NOTES, plain_column
 from ordtest._input.grid import counted, quoted
 from ordtest._input.subjects import Rows
 
@@ -29,13 +29,10 @@ def repeated_subjects(evidence: Evidence) -> Findings:
     if (rows := evidence.rows) is None or rows.roles.count is not None:
         return
     for name, column in _identifiers(rows).items():
-        # Numbers that only rise, as identifiers often do, need no hashing.
-        if (
-            column.dtype.kind in "iuf"
-            and (np.diff(column.to_numpy(float, na_value=0)) > 0).all()
-        ):
+        column = plain_column(column)
+        if _rises(column):
             continue
-        codes, subjects = pd.factorize(plain_column(column)[rows.kept])
+        codes, subjects = pd.factorize(column if rows.kept.all() else column[rows.kept])
         known = codes >= 0
         size = np.count_nonzero(known)
         # A few values many times over are a category, such as a subject at school.
@@ -60,9 +57,9 @@ def forgotten_count(evidence: Evidence) -> Findings:
         if _holds_counts(rows, name) and not _identifiers(rows):
             yield _forgotten(f"Column {quoted([name])} looks like counts", name)
             return
-    cells = evidence.grid.values
-    cells = cells[cells.any(1)][:, cells.any(0)]
-    if not 3 < cells.sum() <= MOST_CELLS:
+    # The reader may have said this already, and could name the column.
+    is_said = any("(--count)" in note for note in rows.data.attrs.get(READER_NOTES, ()))
+    if is_said or not 3 < np.count_nonzero(rows.kept) <= MOST_CELLS:
         return
     keys = rows.data.loc[rows.kept, [*rows.roles.strata, rows.roles.group, rows.roles.outcome]]
     if keys.duplicated().any():
@@ -119,6 +116,13 @@ def _identifiers(rows: Rows) -> dict[Any, pd.Series]:
     if unique := [name for name in rows.data.columns if str(name).casefold() == "usubjid"]:
         return {name: found[name] for name in unique if name in found}
     return found
+
+
+def _rises(column: pd.Series) -> bool:
+    """Identifiers often only rise, and then need no hashing to show that they all differ."""
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return not column.hasnans and bool((column.array[1:] > column.array[:-1]).all())
 
 
 def _is_accounted_for(codes: Ints, rows: Rows) -> bool:

@@ -1,1 +1,5 @@
-"""Read tables from CSV, TSV and Excel files as people save them."""
+"""Read tables from files as people save them.
+
+Text and workbooks become a `text.Sheet`, which holds a crosstab (`printed`, `layout`,
+`crosstabs`) or rows (`records`). Formats with typed columns hold rows (`typed`).
+"""
