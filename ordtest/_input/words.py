@@ -75,7 +75,7 @@ SIZES = Words(
 DERIVED = Words(
     r"(?!.*\b(n|no|number|count) ?[(\[/])"
     r"([^%]*((?<![\d ])|(?<!\d) )%[^%]*|(.*\D )?\(?(percent(age)?|pct)\)?( .*)?)|"
-    r"p[ -]?value|mean( score)?|sd"
+    r"p[ -]?value|mean( score| \(sd\))?"
 )
 
 # Labels of levels and groups.

@@ -17,6 +17,7 @@ _NUMBERED = re.compile(
     r"(\D*?)((?:(?<!\w)[-\u2212])?\d+(?:,\d{3}(?!\d))*(?:[.,]\d+)?) ?([a-z\u03bc]*)"
 )
 _GRAMS = {"ng": 1e-9, "mcg": 1e-6, "ug": 1e-6, "\u03bcg": 1e-6, "mg": 1e-3, "g": 1.0}
+_DAYS = {"h": 1 / 24, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4, "year": 365.0}
 
 
 def unstated_order(evidence: Evidence) -> Findings:
@@ -122,13 +123,13 @@ def _numbers(values: list[Any]) -> list[float | None]:
     found = [match for match in matches if match]
     if len({match[1] for match in found}) != 1:
         return [None] * len(values)
-    units = {match[3] for match in found}
-    scales = _GRAMS if units <= _GRAMS.keys() else {}
+    units = {match[3].removesuffix("s") for match in found}
+    scales = next((each for each in (_GRAMS, _DAYS) if units <= each.keys()), {})
     ranks: list[float | None] = []
     for value, match in zip(values, matches, strict=True):
         if match:
             number = label_number(re.sub(r",(?=\d{3}(?!\d))", "", match[2])) or 0
-            ranks.append(number * scales.get(match[3], 1))
+            ranks.append(number * scales.get(match[3].removesuffix("s"), 1))
         else:
             ranks.append(-np.inf if words.CONTROLS.occur_in(value) else None)
     return ranks

@@ -164,12 +164,22 @@ def _aligned(data: bytes) -> Sheet:
     text = re.sub(r"\( +(?=\d)", "(", text)
     text = re.sub(r" +(?=\(\d|\([nN] ?=)", "\xa0", text)
     text = re.sub(r"\(([nN]) ?= ?", r"(\1=", text)
-    rows = [re.split("  +", line.strip()) for line in text.split("\n")]
-    widths = [len(row) for row in rows if len(row) > 1]
-    touching = any(
-        re.search(r"(^| )[\d,)]*[\d)] \d[\d,]*($|[ \xa0])", c) for r in rows for c in r
-    )
-    is_wide = len(widths) > 2 and len(set(widths[1:])) == 1 and 0 <= widths[1] - widths[0] <= 1
-    if is_wide and widths[1] > 2 and not touching:
-        return Sheet(re.sub("(?<=\\S)  +", "\t", text).encode(), "\t", " ")
+    if _has_wide_gaps(text.split("\n")):
+        return Sheet(re.sub(r"(?<=\S)  +", "\t", text).encode(), "\t", " ")
     return Sheet(text.encode(), " ", " ")
+
+
+def _has_wide_gaps(lines: list[str]) -> bool:
+    """Whether two spaces or more part every cell, the header's too, from the next."""
+    rows = {
+        i: row for i, line in enumerate(lines) if len(row := re.split("  +", line.strip())) > 1
+    }
+    if len(rows) < 3:
+        return False
+    (start, header), *_ = rows.items()
+    widths = {len(row) for i, row in rows.items() if i > start}
+    lacks_corner = lines[start].startswith(" ") and widths == {len(header) + 1}
+    is_header = not all(cell[0].isdigit() for cell in header[1:]) or not "".join(lines[:start])
+    touching = re.compile(r"[\d,]*\d(\xa0\S+)? \d[\d,]*(\xa0\S+)?( |$)")
+    has_gaps = not any(touching.match(cell) for row in rows.values() for cell in row)
+    return (lacks_corner or widths == {len(header)}) and is_header and has_gaps
