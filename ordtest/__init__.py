@@ -9,7 +9,8 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from ordtest import datasets
     from ordtest._api.estimator import LROrderTest
-    from ordtest._api.results import LROrderResults, StratifiedResults
+    from ordtest._api.strata_results import StratifiedResults
+    from ordtest._api.table_results import LROrderResults
     from ordtest._chibar.distribution import ChiBarSquared
     from ordtest._common.errors import OrdtestWarning, SolverError
     from ordtest._input.files.reader import read_table
@@ -46,7 +47,8 @@ __all__ = [
 # Names load on first use, so that `ordtest --help` need not wait for pandas.
 _HOMES = {
     "_api.estimator": ["LROrderTest"],
-    "_api.results": ["LROrderResults", "StratifiedResults"],
+    "_api.strata_results": ["StratifiedResults"],
+    "_api.table_results": ["LROrderResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_input.files.reader": ["read_table"],
     "_chibar.distribution": ["ChiBarSquared"],

@@ -19,6 +19,8 @@ NUMERICAL = [
     "_exact",
     "_resampling",
     "_inference",
+    "_effects",
+    "_adjusted",
 ]
 STAGES = [*NUMERICAL, "_input", "_results", "_report", "_planning", "_api", "_cli"]
 COMPUTING = ("ordtest._results.analysis", "ordtest._inference.equality", "ordtest._resampling")

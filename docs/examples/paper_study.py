@@ -71,8 +71,9 @@ def histograms(folder: Path) -> None:
     firsts = np.array(list(product(*(range(n + 1) for n in TWO_BY_TWO))))
     tables = np.stack([firsts, TWO_BY_TWO - firsts], axis=2)
     masses = stats.binom.pmf(firsts, TWO_BY_TWO, 0.35).prod(axis=1)
-    one_sided = [LROrderTest(solver="direct").fit(table) for table in tables]
-    two_sided = LROrderTest(alternative="two-sided").fit_many(tables)
+    # Only the statistics are wanted, and the exact method has no doubts about sparse tables.
+    one_sided = [LROrderTest(solver="direct", method="exact").fit(table) for table in tables]
+    two_sided = LROrderTest(alternative="two-sided", method="exact").fit_many(tables)
     panels = {
         "One-sided G²": ([res.statistic for res in one_sided], np.arange(0, 8.1, 0.4)),
         "Two-sided G²": (two_sided["statistic"], np.arange(0, 8.1, 0.4)),

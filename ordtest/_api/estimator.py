@@ -10,13 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ordtest._api import batch
-from ordtest._api.results import (
-    LROrderResults,
-    StratifiedResults,
-    strata_results,
-    table_results,
-)
+from ordtest._api.strata_results import StratifiedResults, strata_results
+from ordtest._api.table_results import LROrderResults, table_results
 from ordtest._common.errors import warn
+from ordtest._common.progress import showing
 from ordtest._inference.procedure import Procedure, make_procedure
 from ordtest._input.entrance import from_rows, from_table, from_tables
 from ordtest._input.grid import Grid, Remarks
@@ -24,7 +21,7 @@ from ordtest._planning import power as planning
 from ordtest._planning.power import PowerResult
 from ordtest._statistics.divergence import PhiDivergence
 
-Order = Iterable[Any] | None
+Labels = Iterable[Any] | None
 Results = TypeVar("Results", LROrderResults, StratifiedResults)
 
 
@@ -43,18 +40,26 @@ class LROrderTest:
     divergence : float, str or PhiDivergence, default 0
         The power divergence's lambda: 0 gives G2 and, with S, 1 gives Pearson's X2. The
         names of `scipy.stats.power_divergence` and ``"hellinger"`` work too.
-    alternative : {"increasing", "decreasing", "two-sided"}, default "increasing"
-        Later rows favour later columns, or earlier ones; or any difference.
+    alternative : {"increasing", "decreasing", "either", "two-sided"}, default "increasing"
+        Later rows favour later columns, or earlier ones: both are one-sided. ``"either"``
+        is the two-sided test of the order, with twice the smaller of those p-values.
+        ``"two-sided"`` tests for any difference, and ignores the order of the levels.
+    order : str, default "likelihood-ratio"
+        Or the weaker ``"hazard-rate"``, ``"reversed-hazard-rate"`` and ``"stochastic"``,
+        which are tested by G2 only. Choose it before seeing the data.
     method : {"asymptotic", "exact", "monte-carlo", "auto"}, default "asymptotic"
-        How the p-value is found. ``"auto"`` is exact within its work budget; otherwise
-        Monte Carlo if an expected count is below 5; otherwise asymptotic.
+        How the p-value is found. ``"auto"`` is exact within its work budget, and otherwise
+        Monte Carlo wherever the asymptotic method would not hold its level. Strata and
+        the order test turn to Monte Carlo there under ``"asymptotic"`` too.
     solver : {"cvxpy", "direct"}, default "cvxpy"
-        An exponential-cone problem, refined; or isotonic regression or Newton's method,
-        which give the same fit faster. Batches, resampling and power always use those.
+        An exponential-cone problem, refined; or a closed form or Newton's method, which
+        give the same statistic faster. Batches, resampling, power and more than 20 strata
+        always use those.
     n_resamples : int, default 9999
         The number of random tables for the Monte Carlo method.
     rng : int or numpy.random.Generator, optional
-        Seeds the Monte Carlo method and simulated power.
+        Seeds resampling and simulated power. Without it, resampling that was not asked
+        for by ``method="monte-carlo"`` has a fixed seed.
 
     References
     ----------
@@ -74,6 +79,7 @@ class LROrderTest:
         statistic: str = "S",
         divergence: float | str | PhiDivergence = 0,
         alternative: str = "increasing",
+        order: str = "likelihood-ratio",
         method: str = "asymptotic",
         solver: str = "cvxpy",
         n_resamples: int = 9999,
@@ -82,6 +88,7 @@ class LROrderTest:
         self.statistic = statistic
         self.divergence = divergence
         self.alternative = alternative
+        self.order = order
         self.method = method
         self.solver = solver
         self.n_resamples = n_resamples
@@ -107,7 +114,12 @@ class LROrderTest:
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def fit(
-        self, table: Any, *, row_order: Order = None, col_order: Order = None
+        self,
+        table: Any,
+        *,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
     ) -> LROrderResults:
         """Test one table of counts.
 
@@ -117,7 +129,10 @@ class LROrderTest:
             Whole counts, groups by outcome levels, as from `pandas.crosstab`.
         row_order, col_order : list of labels, optional
             The order of the groups and of the levels. `row_order` may pick some groups
-            only; `col_order` must list every level that has subjects.
+            only; `col_order` must list every level that has subjects, and may list others.
+        missing : list of labels, optional
+            Outcome labels or codes that mean "no answer". Their subjects are dropped,
+            and a note counts them by group.
 
         Raises
         ------
@@ -127,7 +142,9 @@ class LROrderTest:
             If no fit meets the optimality conditions.
         """
         procedure, remarks = self._procedure(), Remarks()
-        grid = from_table(table, remarks, row_order=row_order, col_order=col_order)
+        grid = from_table(
+            table, remarks, row_order=row_order, col_order=col_order, missing=missing
+        )
         return _delivered(table_results(procedure, grid, remarks.notes), remarks)
 
     @overload
@@ -139,8 +156,9 @@ class LROrderTest:
         outcome: Hashable,
         strata: None = None,
         count: Hashable | None = None,
-        row_order: Order = None,
-        col_order: Order = None,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
     ) -> LROrderResults: ...
 
     @overload
@@ -152,8 +170,9 @@ class LROrderTest:
         outcome: Hashable,
         strata: str | int | list[Any],
         count: Hashable | None = None,
-        row_order: Order = None,
-        col_order: Order = None,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
     ) -> StratifiedResults: ...
 
     def fit_data(
@@ -164,8 +183,9 @@ class LROrderTest:
         outcome: Hashable,
         strata: Any = None,
         count: Hashable | None = None,
-        row_order: Order = None,
-        col_order: Order = None,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
     ) -> LROrderResults | StratifiedResults:
         """Test a DataFrame with one row per subject, or per cell with `count`.
 
@@ -182,7 +202,7 @@ class LROrderTest:
             Combine tests within strata, as `fit_strata` does.
         count : column name, optional
             The number of subjects that each row stands for.
-        row_order, col_order : list of labels, optional
+        row_order, col_order, missing : list of labels, optional
             As in `fit`.
         """
         procedure, remarks = self._procedure(), Remarks()
@@ -195,29 +215,39 @@ class LROrderTest:
             count=count,
             row_order=row_order,
             col_order=col_order,
+            missing=missing,
         )
         if isinstance(prepared, Grid):
             return _delivered(table_results(procedure, prepared, remarks.notes), remarks)
         return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_strata(
-        self, tables: Any, *, row_order: Order = None, col_order: Order = None
+        self,
+        tables: Any,
+        *,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
     ) -> StratifiedResults:
         """Test equality within every stratum against the same order within every one.
 
-        The statistics are added and the weights convolved; Monte Carlo resamples within
-        strata. Strata may lack levels or groups. There is no exact method.
+        The statistics are added and the weights convolved; where that distribution
+        cannot be trusted, the p-value comes from shuffling within strata. Strata may lack
+        levels or groups. There is no exact method. Against an effect that all strata
+        share, `AdjustedOrderTest` has more power.
 
         Parameters
         ----------
         tables : mapping, list, 3-D array or DataFrame
             One table per stratum, or ``pd.crosstab([stratum, group], outcome)``. An
             array has the shape (strata, groups, levels).
-        row_order, col_order : list of labels, optional
+        row_order, col_order, missing : list of labels, optional
             As in `fit`, for all strata.
         """
         procedure, remarks = self._procedure(), Remarks()
-        prepared = from_tables(tables, remarks, row_order=row_order, col_order=col_order)
+        prepared = from_tables(
+            tables, remarks, row_order=row_order, col_order=col_order, missing=missing
+        )
         return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_many(
@@ -245,8 +275,11 @@ class LROrderTest:
         -------
         pandas.DataFrame
             One row per table: ``statistic``, ``pvalue`` and ``nobs``; ``pvalue_se`` if
-            anything was simulated; ``method`` for ``method="auto"``; ``pvalue_adjusted``
-            with `adjust`. ``attrs["notes"]`` says what was dropped from labelled tables.
+            anything was simulated; ``method`` for ``method="auto"``; ``direction``
+            for ``alternative="either"``; ``pvalue_adjusted`` with `adjust`.
+            ``attrs["notes"]`` says what was dropped from labelled tables, and
+            ``attrs["sparse"]`` how many tables are sparse, which is also a warning if
+            the method is asymptotic.
 
         Examples
         --------
@@ -257,7 +290,8 @@ class LROrderTest:
         pain     13.5298  0.0003    84           0.0005
         sleep     1.3371  0.1238    84           0.1238
         """
-        return batch.fit_many(self._procedure(), tables, adjust, n_jobs, progress)
+        with showing(progress):
+            return batch.fit_many(self._procedure(), tables, adjust, n_jobs)
 
     def power(
         self,
@@ -271,7 +305,8 @@ class LROrderTest:
     ) -> PowerResult:
         """The probability that this test gives a p-value of at most `alpha`.
 
-        With equal rows in `probs`, this is the test's true size.
+        With equal rows in `probs`, this is the test's true size. It warns if `probs`
+        breaks the order, or if `fit` would refuse such a trial.
 
         Parameters
         ----------
@@ -293,9 +328,9 @@ class LROrderTest:
         >>> round(LROrderTest().power([[0.45, 0.55], [0.35, 0.65]], (40, 20)).power, 4)
         0.2016
         """
-        return planning.power(
-            self._procedure(simulates=True), probs, nobs, alpha, n_sim, n_jobs, progress
-        )
+        procedure = self._procedure(simulates=True)
+        with showing(progress):
+            return planning.power(procedure, probs, nobs, alpha, n_sim, n_jobs)
 
     def sample_size(
         self,
@@ -332,9 +367,8 @@ class LROrderTest:
             If the effect is in the wrong direction, or the power is unreachable.
         """
         procedure = self._procedure(simulates=True)
-        return planning.sample_size(
-            procedure, probs, power, alpha, ratio, n_sim, n_jobs, progress
-        )
+        with showing(progress):
+            return planning.sample_size(procedure, probs, power, alpha, ratio, n_sim, n_jobs)
 
     def _procedure(self, simulates: bool = False) -> Procedure:
         return make_procedure(**self.get_params(), simulates=simulates)

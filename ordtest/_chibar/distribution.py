@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from ordtest._chibar.projections import (
     simulate_weights,
 )
 from ordtest._common.arrays import Floats
-from ordtest._common.checks import check_count, draw_seed
+from ordtest._common.checks import check_draws, draw_seed
 from ordtest._common.limits import MAX_LEVELS, MAX_ODDS_RATIOS
 
 _LEAST_DRAWS = 1000
@@ -106,7 +106,7 @@ class ChiBarSquared:
         >>> ChiBarSquared.from_cov([[1, 0], [0, 4]]).weights
         array([0.25, 0.5 , 0.25])
         """
-        if n_sim is not None and (n_sim := check_count("n_sim", n_sim)) < _LEAST_DRAWS:
+        if n_sim is not None and (n_sim := check_draws("n_sim", n_sim)) < _LEAST_DRAWS:
             raise ValueError(f"n_sim must be at least {_LEAST_DRAWS:,}; got {n_sim}.")
         correlation = _checked_correlation(cov)
         k = len(correlation)
@@ -218,20 +218,6 @@ def simulated(sample: Sampler, k: int, rng: Any = 0, n_sim: int | None = None) -
 def polar(distribution: ChiBarSquared) -> ChiBarSquared:
     """The order test's distribution: weight d goes with k - d degrees of freedom."""
     return from_weights(distribution._weights[::-1], distribution._errors[:, ::-1])
-
-
-def sum_of(distributions: Sequence[ChiBarSquared]) -> ChiBarSquared:
-    """The distribution of a sum of independent statistics."""
-    weights, errors = np.ones(1), np.zeros((0, 1))
-    for term in distributions:
-        # All simulations share a seed, so their errors add batch by batch.
-        lines = max(len(errors), len(term._errors))
-        total = np.zeros((lines, len(weights) + len(term._weights) - 1))
-        for own, other in ((errors, term._weights), (term._errors, weights)):
-            for line, error in enumerate(own):
-                total[line] += np.convolve(error, other)
-        weights, errors = np.convolve(weights, term._weights), total
-    return from_weights(weights, errors)
 
 
 def _apply(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:

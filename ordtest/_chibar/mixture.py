@@ -1,7 +1,7 @@
 """Tails and quantiles of chi-squared mixtures, with weights by degrees of freedom."""
 
 import numpy as np
-from scipy.special import chdtri, erfc, gammaln
+from scipy.special import chdtrc, chdtri, erfc, gammaln
 
 from ordtest._common.arrays import Floats, running_sum
 
@@ -43,3 +43,14 @@ def mixture_isf(q: Floats, weights: Floats) -> Floats:
             tolerances={"xatol": 1e-40, "xrtol": 1e-14},
         ).x
     return roots
+
+
+def critical_value(q: float, weights: Floats) -> float:
+    """`mixture_isf` for one line of weights, without the cost of its set-up."""
+    from scipy.optimize import brentq
+
+    df = np.flatnonzero(weights[1:]) + 1
+    if q >= weights[df].sum():
+        return 0.0
+    above = chdtri(df[-1], q) + 1
+    return float(brentq(lambda x: chdtrc(df, x) @ weights[df] / q - 1, 0, above))

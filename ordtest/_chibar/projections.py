@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ordtest._chibar.mixture import component_tails, mixture_isf
+from ordtest._chibar.faces import Cone
+from ordtest._chibar.mixture import component_tails, critical_value
 from ordtest._common.arrays import Floats, Ints
+from ordtest._common.progress import progress_bar
 
 Sampler = Callable[[np.random.Generator, int], Ints]
 
@@ -27,14 +29,11 @@ def steps_root(shares: Sequence[float]) -> Floats:
 
 def orthant_sampler(root: Floats) -> Sampler:
     """Count the positive coordinates of projections, for precision `root.T @ root`."""
-    from scipy.optimize import nnls
-
-    k = len(root)
-    basis = np.ascontiguousarray(root / np.linalg.norm(root, axis=0))
+    cone = Cone(root)
 
     def sample(rng: np.random.Generator, size: int) -> Ints:
-        draws = rng.standard_normal((size, k))
-        return np.count_nonzero([nnls(basis, z, maxiter=50 * k)[0] for z in draws], axis=1)
+        draws = rng.standard_normal((size, len(root)))
+        return np.count_nonzero(cone.coefficients(draws), axis=1)
 
     return sample
 
@@ -61,17 +60,20 @@ def simulate_weights(
     rng = np.random.default_rng(seed)
     counts = np.zeros((BATCHES, k + 1))
     drawn, wanted = 0, n_sim or _FIRST_DRAWS
-    while True:
-        while drawn < wanted:
-            size = min(_CHUNK, wanted - drawn)
-            np.add.at(counts, ((drawn + np.arange(size)) % BATCHES, sample(rng, size)), 1)
-            drawn += size
-        weights, errors = _estimate(counts)
-        critical = mixture_isf(np.array([0.05]), weights[None])
-        error = np.linalg.norm(errors @ component_tails(critical, k)[0])
-        if n_sim or error <= 0.05 * _TARGET_ERROR:
-            return weights, errors
-        wanted += _MORE_DRAWS
+    with progress_bar(n_sim, "draw") as advance:
+        while True:
+            while drawn < wanted:
+                size = min(_CHUNK, wanted - drawn)
+                cells = (drawn + np.arange(size)) % BATCHES * (k + 1) + sample(rng, size)
+                counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+                drawn += size
+                advance(size)
+            weights, errors = _estimate(counts)
+            critical = np.array([critical_value(0.05, weights)])
+            error = np.linalg.norm(errors @ component_tails(critical, k)[0])
+            if n_sim or error <= 0.05 * _TARGET_ERROR:
+                return weights, errors
+            wanted += _MORE_DRAWS
 
 
 def _estimate(counts: Floats) -> tuple[Floats, Floats]:

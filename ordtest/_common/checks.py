@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._common.limits import MAX_DRAWS
+
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
@@ -29,10 +31,19 @@ def check_count(name: str, value: Any) -> int:
     message = f"{name} must be a whole number of at least 1; got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(message)
-    number = float(value)
-    if number < 1 or not (isinstance(value, Integral) or number.is_integer()):
+    if value < 1 or not (isinstance(value, Integral) or float(value).is_integer()):
         raise ValueError(message)
-    return int(number)
+    return int(value) if isinstance(value, Integral) else int(float(value))
+
+
+def check_draws(name: str, value: Any) -> int:
+    """Return `value` if it is a number of random draws within the limit."""
+    if (draws := check_count(name, value)) > MAX_DRAWS:
+        raise ValueError(
+            f"{name} is limited to {MAX_DRAWS:,}; got {draws:,}. A million draws already "
+            "give a probability to within 0.001."
+        )
+    return draws
 
 
 def draw_seed(rng: Any) -> int:

@@ -3,12 +3,18 @@
 MAX_SUBJECTS = 10**12
 MAX_LEVELS = 1000
 MAX_ODDS_RATIOS = 200
+# SciPy's binomial tails take the number of draws as a 32-bit integer.
+MAX_DRAWS = 2**31 - 1
 MAX_FILE_BYTES = 50_000_000
 
 # Work is counted in steps of roughly 50 ns, never timed, so that one table gets one
 # method on every machine.
 EXACT_WORK = 2e8
 SUMMARY_WORK = 3e6
+RESAMPLING_WORK = 4e7
+
+# Up to here, strata are fitted and shuffled one by one; more of them are a batch.
+FEW_STRATA = 20
 
 
 def check_subjects(total: float) -> None:

@@ -7,7 +7,7 @@ Arrays over A and over a start at the least value that is not negligible, and `u
 and `block_at` are positions in them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -216,14 +216,15 @@ class Walk:
                 waiting[end].append(onward)
         return float(work)
 
-    def pvalue(self) -> float:
-        """The probability of a statistic at least as large as the observed one."""
+    def pvalue(self, advance: Callable[[float], object] = lambda work: None) -> float:
+        """The probability of a statistic at least as large; `advance` counts the work."""
         levels = self._chains.levels
         waiting: list[list[Survivors]] = [[] for _ in range(levels)]
         sizes = [0] * levels
 
         def visit(start: int, prefixes: Prefixes) -> float:
             rejected = 0.0
+            advance(len(prefixes.mass) * (levels - start - 0.5))
             for end, mass, survivors in self._extend(start, prefixes):
                 rejected += mass
                 waiting[end].append(survivors)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
+from ordtest._common.progress import tracked
 from ordtest._exact.masses import binomial_mass
 from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.families import Statistic, evaluate
@@ -63,7 +64,8 @@ class Enumeration:
             binomial_mass(np.arange(low, min(total, self._second) + 1), total, rate)
             for low, total in zip(least, totals, strict=True)
         ]
-        for part in slices(int(self._ways[0][-1]), chunk_length(2 * len(totals))):
+        count, length = int(self._ways[0][-1]), chunk_length(2 * len(totals))
+        for part in tracked(slices(count, length), -(-count // length), "chunk"):
             rank = np.arange(part.start, part.stop, dtype=float)
             left: Ints = np.full(len(rank), self._second)
             tables = np.empty((len(rank), 2, len(totals)), order="F")

@@ -10,28 +10,36 @@ _MAX_MIN_LEVELS = 64
 
 def isotonic_fit(tables: Floats) -> Floats:
     """Fit a stack of two-row tables without empty columns."""
-    totals = tables.sum(1)
-    fitted = np.empty_like(tables)
-    # Odds order the blocks as rates do, and stay accurate when a rate is near 1.
+    if tables.shape[2] <= _MAX_MIN_LEVELS:
+        odds = max_min_odds(tables)
+    else:
+        odds = np.array([_pooled_odds(table) for table in tables])
+    return split_by_odds(odds, tables.sum(1))
+
+
+def split_by_odds(odds: Floats, totals: Floats | float) -> Floats:
+    """Two rows with these column totals, and these odds of the second against the first."""
+    fitted = np.empty((len(odds), 2, odds.shape[1]), order="F")
     with np.errstate(divide="ignore"):
-        if tables.shape[2] <= _MAX_MIN_LEVELS:
-            odds = _max_min_odds(tables)
-        else:
-            odds = np.array([_pooled_odds(table) for table in tables])
         fitted[:, 0] = totals / (1 + odds)
         fitted[:, 1] = totals / (1 + 1 / odds)
     return fitted
 
 
-def _max_min_odds(tables: Floats) -> Floats:
+def max_min_odds(tables: Floats) -> Floats:
+    """The rising odds of the second row. An empty column takes a neighbour's.
+
+    Odds order the blocks as rates do, and stay accurate when a rate is near 1.
+    """
     through = running_sum(tables, 2)
     before = through - tables
-    lowest = np.full_like(tables[:, 0], np.inf)
+    lowest = np.full_like(tables[:, 0], np.nan)
     odds = np.empty_like(lowest)
-    for last in reversed(range(tables.shape[2])):
-        blocks = through[:, :, last, None] - before[:, :, : last + 1]
-        lowest = np.minimum(lowest[:, : last + 1], blocks[:, 1] / blocks[:, 0])
-        odds[:, last] = lowest.max(1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for last in reversed(range(tables.shape[2])):
+            blocks = through[:, :, last, None] - before[:, :, : last + 1]
+            lowest = np.fmin(lowest[:, : last + 1], blocks[:, 1] / blocks[:, 0])
+            odds[:, last] = np.fmax.reduce(lowest, axis=1)
     return odds
 
 
@@ -41,4 +49,5 @@ def _pooled_odds(table: Floats) -> Floats:
     totals = table.sum(0)
     edges = isotonic_regression(table[1] / totals, weights=totals).blocks
     first, second = np.add.reduceat(table, edges[:-1], axis=1)
-    return np.repeat(second / first, np.diff(edges))
+    with np.errstate(divide="ignore"):
+        return np.repeat(second / first, np.diff(edges))

@@ -1,4 +1,4 @@
-"""P-values by the method asked for, with a record of the method used."""
+"""P-values by each method, for one table or for statistics summed over strata."""
 
 import math
 from collections.abc import Sequence
@@ -7,33 +7,22 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from ordtest._chibar.distribution import ChiBarSquared, sum_of
+from ordtest._chibar.distribution import ChiBarSquared, from_weights, polar
 from ordtest._chibar.mixture import mixture_pvalues
-from ordtest._common.arrays import Bools, Floats
-from ordtest._common.limits import EXACT_WORK
+from ordtest._chibar.sums import sum_of
+from ordtest._common.arrays import Floats
+from ordtest._common.limits import SUMMARY_WORK
+from ordtest._common.progress import tracked
 from ordtest._exact.choice import exact_pvalues
-from ordtest._inference.procedure import Procedure
-from ordtest._inference.pvalue import PValue, from_hits
+from ordtest._inference import trust
+from ordtest._inference.pvalue import PValue, affordable_draws, from_hits
 from ordtest._orders.hypothesis import Hypothesis
-from ordtest._resampling.shuffles import count_extreme
-from ordtest._statistics.families import WILCOXON, Statistic
+from ordtest._resampling.resampler import Resampler
+from ordtest._statistics.families import WILCOXON, Statistic, evaluate
+from ordtest._statistics.ties import is_extreme
 
-SMALL_EXPECTED = 5
-
-
-def has_small_expected(tables: Floats) -> Bools:
-    """Whether a table, or each of a stack, has an expected count below 5."""
-    rows, columns = tables.sum(-1), tables.sum(-2)
-    return rows.min(-1) * columns.min(-1) < SMALL_EXPECTED * rows.sum(-1)
-
-
-def check_exact_applies(shape: tuple[int, ...]) -> None:
-    """Refuse the exact method for a shape that has none."""
-    if min(shape) > 2:
-        raise ValueError(
-            'method="exact" applies to two groups or two outcome levels only; this '
-            f'table is {shape[0]} x {shape[1]}. Use method="monte-carlo".'
-        )
+Observed = dict[Statistic, float]
+PValues = dict[Statistic, PValue]
 
 
 def stack_pvalues(
@@ -52,89 +41,121 @@ def stack_pvalues(
 
 
 class Null:
-    """The null distributions of one table, or of statistics summed over strata."""
+    """The null distributions for the margins of some stacks without empty lines."""
 
-    def __init__(self, strata: Sequence[Floats], hypothesis: Hypothesis) -> None:
-        self.strata = [table for table in strata if min(table.shape) > 1]
-        self._hypothesis = hypothesis
+    def __init__(self, stacks: Sequence[Floats], hypothesis: Hypothesis) -> None:
+        self.stacks = [stack for stack in stacks if min(stack.shape[1:]) > 1]
+        self.count = sum(map(len, self.stacks))
+        self.hypothesis = hypothesis
 
     @cached_property
     def distribution(self) -> ChiBarSquared:
         """The large-sample distribution."""
-        parts = [self._hypothesis.distribution(table) for table in self.strata]
-        return parts[0] if len(parts) == 1 else sum_of(parts)
+        if self.count == 1:
+            return self.hypothesis.distribution(self.stacks[0][0])
+        parts: list[ChiBarSquared] = []
+        for stack in self.stacks:
+            if self.hypothesis.is_simulated(stack.shape[1:]):
+                parts += map(self.hypothesis.distribution, tracked(stack, len(stack), "table"))
+            else:
+                parts += map(from_weights, self.hypothesis.weights(stack))
+        return sum_of(parts)
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
-        """Whether any expected count is below 5."""
-        return any(has_small_expected(table) for table in self.strata)
+        """Whether any table is sparse."""
+        return any(trust.is_sparse(stack).any() for stack in self.stacks)
 
     @property
     def has_exact(self) -> bool:
         """Whether the exact method applies, work allowing."""
-        return len(self.strata) <= 1 and all(min(t.shape) == 2 for t in self.strata)
+        return self.count <= 1 and all(min(stack.shape[1:]) == 2 for stack in self.stacks)
 
-    def main(self, procedure: Procedure, value: float) -> PValue:
-        """The p-value of the procedure's own statistic; "exact" never falls back."""
-        statistic, method = procedure.statistic.canonical, procedure.method
-        observed = {statistic: value}
-        if method == "exact" and len(self.strata) > 1:
-            raise ValueError(
-                'method="exact" applies to a single table only. For strata, use '
-                'method="monte-carlo", which resamples within each.'
-            )
-        if method == "exact" and self.strata:
-            check_exact_applies(self.strata[0].shape)
-        if method in ("exact", "auto") and self.has_exact:
-            if found := self.exact(observed, EXACT_WORK):
-                return found[statistic]
-            if method == "exact":
-                raise ValueError(
-                    'This table is beyond the work budget of method="exact". Use '
-                    'method="monte-carlo", which also holds its level.'
-                )
-        if method == "monte-carlo" or (method == "auto" and self.is_sparse):
-            return self.monte_carlo(observed, procedure.n_resamples, procedure.seed)[statistic]
-        return self.asymptotic(observed)[statistic]
+    @cached_property
+    def resampler(self) -> Resampler:
+        return Resampler(self.stacks, self.hypothesis)
 
-    def asymptotic(self, observed: dict[Statistic, float]) -> dict[Statistic, PValue]:
+    def asymptotic(self, observed: Observed) -> PValues:
         """Large-sample p-values."""
         found, rest = self._settled(observed, "asymptotic")
-        if WILCOXON in rest:
-            sides = 1 if self._hypothesis.is_ordered else 2
-            found[WILCOXON] = PValue(sides * float(ndtr(-rest.pop(WILCOXON))), "asymptotic")
-        if rest:
-            values = np.array(list(rest.values()))
-            pairs = (self.distribution.pvalue(values), self.distribution.pvalue_se(values))
-            for statistic, pvalue, se in zip(rest, *pairs, strict=True):
-                found[statistic] = PValue(float(pvalue), "asymptotic", float(se))
+        for statistic, value in rest.items():
+            if statistic == WILCOXON:
+                sides = 1 if self.hypothesis.is_ordered else 2
+                found[statistic] = PValue(sides * float(ndtr(-value)), "asymptotic")
+            else:
+                null = self._limit(statistic)
+                found[statistic] = PValue(
+                    null.pvalue(value), "asymptotic", null.pvalue_se(value)
+                )
         return found
 
-    def exact(self, observed: dict[Statistic, float], budget: float) -> dict[Statistic, PValue]:
+    def exact(self, observed: Observed, budget: float) -> PValues:
         """Exact p-values, for the statistics that `budget` can afford."""
         found, rest = self._settled(observed, "exact")
-        if rest:
-            pvalues = exact_pvalues(self.strata[0], rest, self._hypothesis, budget)
+        if rest and self.has_exact:
+            pvalues = exact_pvalues(
+                self.stacks[0][0], self._as_drawn(rest), self.hypothesis, budget
+            )
             found.update({each: PValue(p, "exact") for each, p in pvalues.items()})
         return found
 
-    def monte_carlo(
-        self, observed: dict[Statistic, float], draws: int, seed: int
-    ) -> dict[Statistic, PValue]:
+    def monte_carlo(self, observed: Observed, draws: int, seed: int) -> PValues:
         """Monte Carlo p-values, all from the same random tables."""
         found, rest = self._settled(observed, "monte-carlo")
         if rest:
-            hits = count_extreme(self.strata, rest, self._hypothesis, draws, seed)
-            found.update({each: from_hits(count, draws) for each, count in hits.items()})
+            values, hits = np.array(list(self._as_drawn(rest).values())), np.zeros(len(rest))
+            for chunk in self.resampler.draw(list(rest), draws, seed):
+                hits += is_extreme(chunk, values, list(rest)).sum(1)
+            found.update(
+                {each: from_hits(n, draws) for each, n in zip(rest, hits, strict=True)}
+            )
         return found
 
-    def _settled(
-        self, observed: dict[Statistic, float], method: str
-    ) -> tuple[dict[Statistic, PValue], dict[Statistic, float]]:
+    def conditional(self, observed: Observed, n_resamples: int, seed: int) -> PValues:
+        """P-values that hold their level, at a modest cost: exact, or else Monte Carlo."""
+        found = self.exact(observed, SUMMARY_WORK) if self.has_exact else {}
+        if rest := {each: value for each, value in observed.items() if each not in found}:
+            draws = affordable_draws(n_resamples, self.resampler.work)
+            found.update(self.monte_carlo(rest, draws, seed))
+        return found
+
+    def checked(
+        self, statistic: Statistic, value: float, n_resamples: int, seed: int
+    ) -> PValue:
+        """The asymptotic p-value if it holds its level here, and otherwise Monte Carlo's.
+
+        One set of shuffles both tries the chi-bar and gives the p-value. The choice
+        rests on the margins and the draws alone, so it cannot favour the data.
+        """
+        observed = {statistic: value}
+        plain = self.asymptotic(observed)[statistic]
+        if not value > 0:
+            return plain
+        null = self._limit(statistic)
+        if trust.is_plainly_safe(self.stacks, null, statistic.divergence):
+            return plain
+        draws = affordable_draws(n_resamples, self.resampler.work)
+        bars = np.array([*self._as_drawn(observed).values(), *trust.pilot_thresholds(null)])
+        hits = np.zeros(len(bars))
+        for chunk in self.resampler.draw([statistic], draws, seed):
+            hits += is_extreme(chunk, bars, [statistic]).sum(1)
+        if trust.is_too_liberal(hits[1:], draws) or trust.is_too_timid(hits[1:], draws):
+            return from_hits(hits[0], draws)
+        return plain
+
+    def _limit(self, statistic: Statistic) -> ChiBarSquared:
+        return polar(self.distribution) if statistic.tests_order else self.distribution
+
+    def _as_drawn(self, observed: Observed) -> Observed:
+        """The values by the solver that fits the other tables, so that ties are ties."""
+        parts = [evaluate(stack, list(observed), self.hypothesis) for stack in self.stacks]
+        return dict(zip(observed, np.hstack(parts).sum(1).tolist(), strict=True))
+
+    def _settled(self, observed: Observed, method: str) -> tuple[PValues, Observed]:
         """Split off the p-values that are the same by every method."""
         found = {
             each: PValue(math.nan if math.isnan(value) else 1.0, method)
             for each, value in observed.items()
-            if not self.strata or (each != WILCOXON and not value > 0)
+            if not self.stacks or (each != WILCOXON and not value > 0)
         }
         return found, {each: value for each, value in observed.items() if each not in found}

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ordtest._common.checks import check_choice, check_count, draw_seed
+from ordtest._common.checks import check_choice, check_draws, draw_seed
 from ordtest._orders.hypothesis import ORDERS, Hypothesis
 from ordtest._statistics.divergence import as_divergence
-from ordtest._statistics.families import Statistic
+from ordtest._statistics.families import KULLBACK, Statistic
 
-_SIGNS = {"increasing": 1, "decreasing": -1, "two-sided": 0}
+SIGNS = {"increasing": (1,), "decreasing": (-1,), "either": (1, -1), "two-sided": (0,)}
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,16 @@ class Procedure:
 
     statistic: Statistic
     alternative: str
-    hypothesis: Hypothesis
+    hypotheses: tuple[Hypothesis, ...]
     method: str
     solver: str
     n_resamples: int
     seed: int
+
+    @property
+    def sides(self) -> int:
+        """The factor on a one-sided p-value."""
+        return len(self.hypotheses)
 
 
 def make_procedure(
@@ -30,19 +35,36 @@ def make_procedure(
     method: Any,
     n_resamples: Any,
     rng: Any,
+    order: Any = "likelihood-ratio",
     statistic: Any = "S",
     divergence: Any = 0,
     solver: Any = "direct",
     simulates: bool = False,
 ) -> Procedure:
-    """Check an estimator's parameters. `rng` is drawn from only if it can matter."""
+    """Check an estimator's parameters. `simulates` says that the job is a simulation."""
     check_choice("method", method, ("asymptotic", "exact", "monte-carlo", "auto"))
+    chosen = ORDERS[check_choice("order", order, ORDERS)]
+    family, phi = check_choice("statistic", statistic, ("S", "T")), as_divergence(divergence)
+    if not chosen.has_families:
+        if phi != KULLBACK:
+            raise ValueError(only_g2(order, f"divergence={divergence!r}"))
+        family = "T"
+    # Resampling that nobody asked for has a fixed seed, so one table gives one answer.
+    is_random = rng is not None or simulates or method == "monte-carlo"
     return Procedure(
-        Statistic(check_choice("statistic", statistic, ("S", "T")), as_divergence(divergence)),
-        check_choice("alternative", alternative, _SIGNS),
-        Hypothesis(ORDERS["likelihood-ratio"], _SIGNS[alternative]),
+        Statistic(family, phi),
+        check_choice("alternative", alternative, SIGNS),
+        tuple(Hypothesis(chosen, sign) for sign in SIGNS[alternative]),
         method,
         check_choice("solver", solver, ("cvxpy", "direct")),
-        check_count("n_resamples", n_resamples),
-        draw_seed(rng) if simulates or method in ("monte-carlo", "auto") else 0,
+        check_draws("n_resamples", n_resamples),
+        draw_seed(rng) if is_random else 0,
+    )
+
+
+def only_g2(order: str, what: str) -> str:
+    """Why a weaker order refuses the paper's other statistics."""
+    return (
+        f"order={order!r} is tested by G2 only, so {what} does not apply. Leave it out, "
+        'or use order="likelihood-ratio".'
     )

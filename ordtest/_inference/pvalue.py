@@ -1,7 +1,15 @@
 """A p-value, with how it was found."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ordtest._common.limits import RESAMPLING_WORK
+
+_USUAL_DRAWS = 10_000
+_LEAST_DRAWS = 199
 
 
 @dataclass(frozen=True)
@@ -13,8 +21,30 @@ class PValue:
     se: float = 0.0
     draws: int = 0
 
+    def times(self, sides: int) -> "PValue":
+        """The p-value of a test that was free to choose among `sides` directions."""
+        if sides == 1:
+            return self
+        return replace(self, value=min(sides * self.value, 1.0), se=sides * self.se)
+
 
 def from_hits(hits: float, draws: int) -> PValue:
     """A Monte Carlo p-value. The data count as one of the draws, so it is never 0."""
     p = float(hits + 1) / (draws + 1)
     return PValue(p, "monte-carlo", math.sqrt(p * (1 - p) / draws), draws)
+
+
+def affordable_draws(n_resamples: int, work: float) -> int:
+    """Draws for resampling that nobody asked for: fewer, in proportion, if each is costly."""
+    share = RESAMPLING_WORK / (_USUAL_DRAWS * work)
+    draws = n_resamples if share >= 1 else 100 * int(share * (n_resamples + 1) / 100) - 1
+    return max(draws, _LEAST_DRAWS)
+
+
+def is_stronger(pvalue: Any, statistic: Any, rival_pvalue: Any, rival_statistic: Any) -> Any:
+    """Whether one direction beats the other: by its p-value, or in a tie by its statistic.
+
+    Rounding must not choose between mirror images, so a full tie is no win.
+    """
+    tied = np.abs(pvalue - rival_pvalue) <= 1e-9 * rival_pvalue
+    return np.where(tied, statistic > rival_statistic * (1 + 1e-9), pvalue < rival_pvalue)

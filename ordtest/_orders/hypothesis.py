@@ -9,10 +9,20 @@ from ordtest._chibar.distribution import ChiBarSquared, from_weights
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import SolverError
 from ordtest._fits.structure import independence
+from ordtest._orders.hazard_rate import HazardRate, ReversedHazardRate
 from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
-from ordtest._orders.order import Order, Shares
+from ordtest._orders.order import Order, Shares, closed_form_work
+from ordtest._orders.stochastic import Stochastic
 
-ORDERS = {order.name: order for order in [LIKELIHOOD_RATIO]}
+ORDERS = {
+    order.name: order
+    for order in (LIKELIHOOD_RATIO, HazardRate(), ReversedHazardRate(), Stochastic())
+}
+
+
+def weaker_orders(order: Order) -> list[Order]:
+    """The orders that `order` implies, strongest first."""
+    return [each for each in ORDERS.values() if order.name in each.implied_by]
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,10 @@ class Hypothesis:
     def direction(self) -> str | None:
         return {1: "increasing", -1: "decreasing"}.get(self.sign)
 
+    def order_at(self, shape: tuple[int, ...]) -> Order:
+        """With two levels all orders are one, and the paper's has the best algorithms."""
+        return self.order if self.is_ordered and shape[-1] > 2 else LIKELIHOOD_RATIO
+
     def oriented(self, tables: Floats) -> Floats:
         """Turn the decreasing direction into the increasing one, or back."""
         return tables[..., ::-1, :] if self.sign < 0 else tables
@@ -53,7 +67,7 @@ class Hypothesis:
         if not self._restricts(tables.shape[1:]):
             return Fits(tables, independence(tables), tables)
         rising = self.oriented(tables)
-        fitted = self.order.fit(rising, start)
+        fitted = self.order_at(tables.shape).fit(rising, start)
         return Fits(tables, self.oriented(independence(rising)), self.oriented(fitted))
 
     def fit_by_cone(self, table: Floats) -> tuple[Fits, str | None]:
@@ -61,7 +75,7 @@ class Hypothesis:
         if not self._restricts(table.shape):
             return self.fit(table[None]), None
         try:
-            start = self.order.cone_start(self.oriented(table))
+            start = self.order_at(table.shape).cone_start(self.oriented(table))
         except SolverError as error:
             return self.fit(table[None]), str(error)
         try:
@@ -70,14 +84,20 @@ class Hypothesis:
         except SolverError:
             return self.fit(table[None]), "the cone solver's answer could not be refined"
 
+    def work(self, shape: tuple[int, ...]) -> float:
+        """The work of shuffling and fitting one table of a large stack."""
+        if self._restricts(shape):
+            return self.order_at(shape).work(shape)
+        return shape[0] * shape[1] * closed_form_work(1) / 2
+
     def is_simulated(self, shape: tuple[int, ...]) -> bool:
         """Whether the chi-bar weights for this shape need simulation."""
-        return self._restricts(shape) and self.order.is_simulated(shape)
+        return self._restricts(shape) and self.order_at(shape).is_simulated(shape)
 
     def weights(self, tables: Floats) -> Floats:
         """One line of chi-bar weights per table, where they need no simulation."""
         if self._restricts(tables.shape[1:]):
-            return self.order.weights(tables)
+            return self.order_at(tables.shape).weights(tables)
         k = (tables.shape[1] - 1) * (tables.shape[2] - 1)
         return np.broadcast_to(np.arange(k + 1) == k, (len(tables), k + 1)).astype(float)
 
@@ -89,7 +109,7 @@ class Hypothesis:
         # the simulated ones too.
         margins = [(table.sum(axis) / table.sum()).tolist() for axis in (1, 0)]
         rows, columns = (tuple(min(shares, shares[::-1])) for shares in margins)
-        return _simulated(self.order, rows, columns)
+        return _simulated(self.order_at(table.shape), rows, columns)
 
     def _restricts(self, shape: tuple[int, ...]) -> bool:
         return self.is_ordered and min(shape) > 1

@@ -29,6 +29,7 @@ class LikelihoodRatio(Order):
 
     name = "likelihood-ratio"
     title = "likelihood ratio order"
+    has_families = True
 
     def cone_start(self, table: Floats) -> Floats:
         """Log fitted counts: good to a few digits, and arbitrary where the fit is 0."""

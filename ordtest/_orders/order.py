@@ -10,6 +10,11 @@ from ordtest._common.arrays import Floats
 Shares = tuple[float, ...]
 
 
+def closed_form_work(levels: int) -> float:
+    """The work of shuffling and fitting a table of two rows."""
+    return levels * (4 + min(levels, 64) / 10)
+
+
 @dataclass(frozen=True)
 class Order(ABC):
     """A way for later rows to favour later columns. Tables have no empty lines."""
@@ -18,6 +23,10 @@ class Order(ABC):
     """The value of the `order` argument."""
     title: ClassVar[str]
     """The name in a sentence."""
+    implied_by: ClassVar[tuple[str, ...]] = ()
+    """The names of the stronger orders."""
+    has_families: ClassVar[bool] = False
+    """Whether the paper's T and S families apply. Otherwise G2, which is T at 0, alone."""
 
     @abstractmethod
     def cone_start(self, table: Floats) -> Floats:
@@ -26,6 +35,13 @@ class Order(ABC):
     @abstractmethod
     def fit(self, tables: Floats, start: Floats | None = None) -> Floats:
         """The certified fits of a stack: direct, or refined from a stack of starts."""
+
+    def work(self, shape: tuple[int, ...]) -> float:
+        """The work of shuffling and fitting one table of a large stack."""
+        if min(shape) == 2:
+            return closed_form_work(max(shape))
+        k = (shape[0] - 1) * (shape[1] - 1)
+        return 80.0 * k + 6.0 * k**2
 
     @abstractmethod
     def is_simulated(self, shape: tuple[int, ...]) -> bool:

@@ -14,9 +14,6 @@ from ordtest._common.limits import check_shape, check_subjects
 from ordtest._input.doubts import doubt_order
 from ordtest._input.grid import Remarks
 from ordtest._input.totals import is_total_name
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._statistics.families import G2, evaluate
-from ordtest._statistics.ranks import rank_trend
 
 _SUM_TOLERANCE = 1e-6
 
@@ -139,22 +136,3 @@ def as_allocation(ratio: Any, groups: int) -> Floats:
             f"got {ratio!r}."
         )
     return sizes / sizes.min()
-
-
-def effect_size(probs: Floats, sizes: Floats | Ints, hypothesis: Hypothesis) -> float:
-    """G2 per subject in the population; -1 if the effect opposes the alternative."""
-    joint = np.rint(1e12 * probs * (sizes / sizes.sum())[:, None])
-    joint = joint[joint.any(1)][:, joint.any(0)]
-    if min(joint.shape) < 2 or np.allclose(probs, probs[0], rtol=1e-9, atol=0):
-        return 0.0
-    opposed = -hypothesis.sign if hypothesis.is_ordered else None
-    value = evaluate(joint[None], [G2], hypothesis)[0, 0]
-    return -1.0 if rank_trend([joint]) == opposed else float(value) / 1e12
-
-
-def wrong_direction(alternative: str) -> str:
-    """What to say of an effect that opposes the alternative."""
-    return (
-        f"The effect in probs is in the wrong direction for alternative={alternative!r}. "
-        "Swap the rows, invert the odds ratio or change alternative."
-    )

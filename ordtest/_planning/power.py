@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,12 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_probability
 from ordtest._common.errors import warn
 from ordtest._common.limits import MAX_SUBJECTS
+from ordtest._common.progress import progress_bar
 from ordtest._inference.procedure import Procedure
-from ordtest._planning.decisions import Rule
-from ordtest._planning.effects import (
-    as_allocation,
-    as_probs,
-    as_sizes,
-    effect_size,
-    wrong_direction,
-)
+from ordtest._planning.cautions import Population, warn_if_refused
+from ordtest._planning.effects import as_allocation, as_probs, as_sizes
 from ordtest._planning.rates import rejection_rates
+from ordtest._planning.rule import rules_for
 
 
 @dataclass(frozen=True)
@@ -46,18 +41,30 @@ def power(
     alpha: float,
     n_sim: int | None,
     n_jobs: int | None,
-    progress: bool | None,
 ) -> PowerResult:
     """See `LROrderTest.power`."""
-    rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
+    alpha = check_probability("alpha", alpha)
     probs, sizes = as_probs("probs", probs), as_sizes(nobs, probs)
-    if effect_size(probs, sizes, procedure.hypothesis) < 0:
-        warn(wrong_direction(procedure.alternative))
-    return _power(rule, probs, sizes, n_sim, n_jobs, progress)
+    population = Population(probs, sizes, procedure)
+    if problem := population.wrong_direction():
+        warn(problem)
+    else:
+        population.warn_if_unordered()
+    found = _power(procedure, alpha, probs, sizes, n_sim, n_jobs)
+    warn_if_refused(procedure, probs, sizes)
+    return found
 
 
-def _power(rule: Rule, probs: Floats, sizes: Ints, *options: Any) -> PowerResult:
-    found = rejection_rates(rule, [probs], sizes, *options)
+def _power(
+    procedure: Procedure,
+    alpha: float,
+    probs: Floats,
+    sizes: Ints,
+    n_sim: int | None,
+    n_jobs: int | None,
+) -> PowerResult:
+    rules = rules_for(procedure, [procedure.statistic.canonical], alpha)
+    found = rejection_rates(rules, [probs], sizes, procedure.seed, n_sim, n_jobs)
     return PowerResult(
         tuple(sizes.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
     )
@@ -71,44 +78,51 @@ def sample_size(
     ratio: Any,
     n_sim: int | None,
     n_jobs: int | None,
-    progress: bool | None,
 ) -> PowerResult:
     """See `LROrderTest.sample_size`."""
-    rule = Rule(procedure, [procedure.statistic], check_probability("alpha", alpha))
+    rule, *_ = rules_for(procedure, [], check_probability("alpha", alpha))
     probs = as_probs("probs", probs)
     allocation = as_allocation(ratio, len(probs))
     if check_probability("power", target) <= alpha:
         raise ValueError(
             f"power must exceed alpha ({alpha}), which chance alone gives; got {target}."
         )
-    if procedure.method == "monte-carlo" and rule.most_hits < 0:
+    if procedure.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
         raise ValueError(
             f"The power is unreachable: with n_resamples={procedure.n_resamples} no p-value "
             f"is as small as alpha={alpha}. Raise n_resamples."
         )
-    effect = effect_size(probs, allocation, procedure.hypothesis)
-    if effect < 0:
-        raise ValueError(wrong_direction(procedure.alternative))
+    population = Population(probs, allocation, procedure)
+    if problem := population.wrong_direction():
+        raise ValueError(problem)
+    population.warn_if_unordered()
+    tried: dict[int, PowerResult] = {}
 
-    @cache
     def at(unit: int) -> PowerResult:
-        sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
-        return _power(rule, probs, sizes, n_sim, n_jobs, progress)
+        if unit not in tried:
+            sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
+            tried[unit] = _power(procedure, alpha, probs, sizes, n_sim, n_jobs)
+            advance(1)
+        return tried[unit]
 
     # A normal approximation gives a first size, and the power found there corrects it.
-    shift = ndtri(target) - ndtri(alpha)
-    guess = 1.2 * shift**2 / max(effect, 1e-300) / allocation.sum()
+    shift = ndtri(target) - ndtri(rule.alpha)
+    guess = 1.2 * shift**2 / max(population.effect, 1e-300) / allocation.sum()
     most, unit = int(MAX_SUBJECTS / (allocation.sum() + len(allocation))), None
-    if guess <= most:
-        reached = ndtri(at(math.ceil(guess)).power) - ndtri(alpha)
-        guess = math.ceil(guess) / np.clip(reached / shift, 0.5, 1.5) ** 2
-        unit = _first(lambda unit: at(unit).power >= target, min(math.ceil(guess), most), most)
+    with progress_bar(None, "size") as advance:
+        if guess <= most:
+            reached = ndtri(at(math.ceil(guess)).power) - ndtri(rule.alpha)
+            guess = math.ceil(guess) / np.clip(reached / shift, 0.5, 1.5) ** 2
+            unit = _first(
+                lambda unit: at(unit).power >= target, min(math.ceil(guess), most), most
+            )
     if unit is None:
         raise ValueError(
             f"A power of {target} is unreachable with up to 1e12 subjects, because the "
             "groups in probs differ too little or not at all. State a larger effect."
         )
-    return at(unit)
+    warn_if_refused(procedure, probs, np.array(tried[unit].nobs))
+    return tried[unit]
 
 
 def _first(enough: Callable[[int], bool], guess: int, most: int) -> int | None:

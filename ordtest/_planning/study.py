@@ -10,10 +10,12 @@ from scipy.special import logit
 
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import check_probability
+from ordtest._common.progress import showing
 from ordtest._inference.procedure import make_procedure
-from ordtest._planning.decisions import Rule
+from ordtest._planning.cautions import Population
 from ordtest._planning.effects import as_distributions, as_probs, as_sizes
 from ordtest._planning.rates import Rates, rejection_rates
+from ordtest._planning.rule import rules_for
 from ordtest._planning.study_plot import DALE_BOUND, plot_study
 from ordtest._statistics.divergence import as_divergences, divergence_label
 from ordtest._statistics.families import G2, WILCOXON, X2, both_families
@@ -128,8 +130,12 @@ def power_study(
         for effect in effects.values()
     ]
     scenarios, places = np.unique([*effects.values(), *nulls], axis=0, return_inverse=True)
-    rule = Rule(procedure, statistics, check_probability("alpha", alpha))
-    found = rejection_rates(rule, list(scenarios), sizes, n_sim, n_jobs, progress)
+    rules = rules_for(procedure, statistics, check_probability("alpha", alpha))
+    for name, effect in effects.items():
+        where = f"probs[{name!r}]" if isinstance(probs, Mapping) else "probs"
+        Population(effect, sizes, procedure).warn_if_unordered(where)
+    with showing(progress):
+        found = rejection_rates(rules, list(scenarios), sizes, procedure.seed, n_sim, n_jobs)
     labels = {
         "statistic": [each.family for each in shown],
         "divergence": [

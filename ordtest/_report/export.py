@@ -1,12 +1,13 @@
 """A record as a dictionary that is valid JSON. Keys are only ever added."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import PValue
 from ordtest._results.record import Finding, Record
 
@@ -15,10 +16,14 @@ def as_dict(record: Record) -> dict[str, Any]:
     """Everything in the summary, and the fits."""
     main, order, statement = record.main, record.order_test, record.statement
     content = {
-        **_headline(main.statistic, main.result, record.table),
+        **_test(main.statistic, main.result),
+        **_labelled(record.table.index, record.table.columns, record.table.to_numpy()),
         "family": main.family,
         "divergence": main.divergence,
         "alternative": record.alternative,
+        "direction": record.direction,
+        "order": record.order,
+        "conditional": record.conditional and _test(main.statistic, record.conditional),
         "hypotheses": {"null": statement.null, "alternative": statement.alternative},
         "order_test": None if order is None else _test(order.statistic, order.result),
         "weights": record.weights,
@@ -29,8 +34,9 @@ def as_dict(record: Record) -> dict[str, Any]:
         content["strata"] = [
             {
                 "name": line.name,
-                **_headline(line.statistic, line.result, line.table),
-                "table": line.table.to_numpy(),
+                **_test(line.statistic, line.result),
+                **_labelled(line.groups, line.levels, line.counts),
+                "table": line.counts.astype(np.int64),
             }
             for line in record.strata
         ]
@@ -62,12 +68,11 @@ def _member(finding: Finding) -> dict[str, Any]:
     return {**names, **_test(finding.statistic, finding.result)}
 
 
-def _headline(statistic: float, found: PValue, table: pd.DataFrame) -> dict[str, Any]:
+def _labelled(groups: Iterable[Any], levels: Iterable[Any], counts: Floats) -> dict[str, Any]:
     return {
-        **_test(statistic, found),
-        "nobs": int(table.to_numpy().sum()),
-        "groups": [str(label) for label in table.index],
-        "levels": [str(label) for label in table.columns],
+        "nobs": int(counts.sum()),
+        "groups": [str(label) for label in groups],
+        "levels": [str(label) for label in levels],
     }
 
 

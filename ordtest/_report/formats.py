@@ -1,7 +1,6 @@
 """Numbers and names as a report shows them."""
 
 import math
-from typing import Any
 
 from ordtest._inference.pvalue import PValue
 from ordtest._results.record import Finding
@@ -57,8 +56,3 @@ def headline(test: Finding) -> str:
         f"{test.name} = {number(test.statistic, 2)}, p {relation}{pvalue} "
         f"({test.result.method})"
     )
-
-
-def stratum_name(name: Any) -> str:
-    """A stratum's label, which has several parts if several columns define it."""
-    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._report.canvas import COLOURS, fits, get_axes, label, pyplot, root_figure
-from ordtest._report.formats import headline, stratum_name
-from ordtest._results.record import Finding
+from ordtest._report.formats import headline
+from ordtest._results.record import Finding, stratum_name
 
 _MOST_TICKS = 16
 _MOST_BARS = 40

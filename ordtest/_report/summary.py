@@ -1,6 +1,7 @@
 """The contents of a summary. A table without rows is left out."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,9 @@ def _tests(record: Record) -> SummaryTable:
     rows = [_test_row(f"H0 against H1: {record.main.name}", record.main)]
     if record.order_test:
         rows.append(_test_row("Order test (null: H1)", record.order_test))
+    if record.conditional:
+        conditional = replace(record.main, result=record.conditional)
+        rows.append(_test_row(f"Conditional: {record.main.name}", conditional))
     return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
 
 
@@ -84,8 +88,8 @@ def _strata(record: Record) -> SummaryTable:
     rows = [
         [
             line.name,
-            whole(line.table.to_numpy().sum()),
-            *map(whole, line.table.shape),
+            whole(line.counts.sum()),
+            *map(whole, line.counts.shape),
             number(line.statistic),
             tail(line.statistic, line.result),
             line.result.method,
@@ -117,9 +121,13 @@ def _families(record: Record) -> SummaryTable:
 def _wilcoxon(record: Record) -> SummaryTable:
     if (test := record.wilcoxon) is None:
         return _ABSENT
-    line: list[str] = [Number(f"{test.statistic:.1f}".removesuffix(".0")), number(test.z)]
-    line += [probability(test.result.value), method_name(test.result)]
-    return SummaryTable("Wilcoxon mid-rank test", ["W", "z", "p-value", "method"], [line])
+    rank_sum = Number(f"{test.statistic:.1f}".removesuffix(".0"))
+    rows = [
+        [rank_sum, number(test.z), probability(found.value), method_name(found)]
+        for found in (test.result, test.conditional)
+        if found
+    ]
+    return SummaryTable("Wilcoxon mid-rank test", ["W", "z", "p-value", "method"], rows)
 
 
 def _superiority(record: Record) -> SummaryTable:
@@ -152,7 +160,7 @@ def _weights(record: Record) -> SummaryTable:
 
 
 def _odds_ratios(record: Record) -> SummaryTable:
-    if (ratios := record.odds_ratios) is None or ratios.empty:
+    if (ratios := record.odds_ratios) is None or ratios.empty or not record.shows_odds_ratios:
         return _ABSENT
     title = f"Local odds ratios, with {_confidence(record)} intervals"
     header, labels = ["Groups", "Levels"], list(ratios.index)

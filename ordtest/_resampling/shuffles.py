@@ -1,16 +1,10 @@
-"""Monte Carlo p-values from random tables with the observed margins."""
-
-from collections.abc import Iterator, Sequence
+"""Random tables with given margins."""
 
 import numpy as np
 
-from ordtest._common.arrays import Floats, Ints, chunk_length, slices
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._statistics.families import Statistic, evaluate
-from ordtest._statistics.ties import is_extreme
+from ordtest._common.arrays import Floats, Ints
 
 _NUMPY_LIMIT = 10**9
-_LEAST_CHUNK = 256
 
 
 def shuffled(tables: Floats, rng: np.random.Generator) -> Floats:
@@ -46,36 +40,3 @@ def _deal_from_huge(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
         wanted = wanted - (picked * keep).sum(1)
         pool = np.where(keep, pool - picked, picked)
     return hand
-
-
-def null_draws(
-    strata: Sequence[Floats],
-    statistics: Sequence[Statistic],
-    hypothesis: Hypothesis,
-    draws: int,
-    seed: int,
-) -> Iterator[Floats]:
-    """Chunks of each statistic, summed over strata that are shuffled separately."""
-    rng = np.random.default_rng(seed)
-    length = max(_LEAST_CHUNK, chunk_length(max(table.size for table in strata)))
-    for part in slices(draws, length):
-        total = np.zeros((len(statistics), part.stop - part.start))
-        for table in strata:
-            copies = np.broadcast_to(table, (total.shape[1], *table.shape))
-            total += evaluate(shuffled(copies, rng), statistics, hypothesis)
-        yield total
-
-
-def count_extreme(
-    strata: Sequence[Floats],
-    observed: dict[Statistic, float],
-    hypothesis: Hypothesis,
-    draws: int,
-    seed: int,
-) -> dict[Statistic, float]:
-    """For each statistic, how many draws are at least as large as its observed value."""
-    values = np.array(list(observed.values()))
-    hits = np.zeros(len(values))
-    for chunk in null_draws(strata, list(observed), hypothesis, draws, seed):
-        hits += is_extreme(chunk, values, list(observed)).sum(1)
-    return dict(zip(observed, hits.tolist(), strict=True))

@@ -8,32 +8,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._chibar.distribution import polar
+from ordtest._chibar.distribution import ChiBarSquared, polar
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
 from ordtest._inference.equality import EqualityTest, Outcomes
+from ordtest._inference.procedure import only_g2
 from ordtest._inference.pvalue import PValue
 from ordtest._input.grid import Grid
 from ordtest._orders.words import state
-from ordtest._resampling.shuffles import null_draws
 from ordtest._results import notes
 from ordtest._results.record import Finding, Record
+from ordtest._results.related import weaker_pvalues
 from ordtest._results.values import OrderTestResult
 from ordtest._statistics.divergence import as_divergences, divergence_label
 from ordtest._statistics.families import WILCOXON, Statistic, both_families
 from ordtest._statistics.ranks import rank_trend
 
+USUAL_ALPHA = 0.05
 _MOST_DRAWS_TO_PLOT = 9999
 
 
 class Analysis:
     """One test, with the labels of its pooled table and the notes on its input."""
 
-    def __init__(
-        self, test: EqualityTest, grid: Grid, given_notes: Sequence[str], stratified: bool
-    ) -> None:
-        self.test, self.grid, self.stratified = test, grid, stratified
-        self.given_notes = given_notes
+    def __init__(self, test: EqualityTest, grid: Grid, given_notes: Sequence[str]) -> None:
+        self.test, self.grid, self.given_notes = test, grid, given_notes
+        self.alternative, self.direction = test.procedure.alternative, test.hypothesis.direction
 
     @property
     def main(self) -> Finding:
@@ -41,29 +41,57 @@ class Analysis:
         return _finding(self.test.procedure.statistic, self.test.statistic, self.test.main)
 
     @property
+    def distribution(self) -> ChiBarSquared:
+        return self.test.null.distribution
+
+    @property
     def doubts(self) -> list[str]:
         """What `fit` warns of, beside the doubts about the input."""
-        return self._irregularities({self.test.procedure.statistic: self.test.statistic})
+        test = self.test
+        found = self._irregularities({test.procedure.statistic: test.statistic})
+        if conditional := test.overruled(USUAL_ALPHA):
+            found.append(
+                notes.overruled(self.main.name, test.main.value, conditional, USUAL_ALPHA)
+            )
+        return found
 
     def order_test(self) -> OrderTestResult:
         """See `LROrderResults.test_order`."""
-        if not self.test.hypothesis.is_ordered:
-            raise ValueError(
-                'A two-sided fit has no order to test. Fit with alternative="increasing" '
-                'or "decreasing".'
-            )
+        notes.require_order(self.test.hypothesis)
         value, found = self.test.order
         if math.isinf(value):
             warn(notes.INFINITE_ORDER)
-        null = polar(self.test.null.distribution)
-        return OrderTestResult(value, found.value, found.se, found.method, null)
+        return OrderTestResult(
+            value, found.value, found.se, found.method, polar(self.distribution)
+        )
+
+    def outcomes(self, statistics: Sequence[Statistic]) -> Outcomes:
+        """Further tests in full, with the warnings that `fit` gives for its own."""
+        outcomes = self.test.outcomes(statistics, brief=False)
+        for doubt in self._irregularities({s: value for s, (value, _) in outcomes.items()}):
+            warn(doubt)
+        if self.test.is_unchecked:
+            claims = {
+                s.canonical: pair
+                for s, pair in outcomes.items()
+                if pair[1].value <= USUAL_ALPHA
+            }
+            checks = self.test.conditional({s: value for s, (value, _) in claims.items()})
+            if denied := [s for s in claims if checks[s].value > USUAL_ALPHA]:
+                worst = max(denied, key=lambda s: checks[s].value)
+                warn(
+                    notes.overruled(
+                        worst.name, claims[worst][1].value, checks[worst], USUAL_ALPHA
+                    )
+                )
+        return outcomes
 
     def statistics(self, divergences: Iterable[Any] | None) -> pd.DataFrame:
         """See `LROrderResults.statistics`."""
+        if not (order := self.test.hypothesis.order).has_families:
+            raise ValueError(only_g2(order.name, "the table of statistics"))
         chosen = as_divergences(divergences)
-        outcomes = self.test.outcomes(both_families(chosen), brief=False)
-        for doubt in self._irregularities({s: value for s, (value, _) in outcomes.items()}):
-            warn(doubt)
+        outcomes = self.outcomes(both_families(chosen))
         columns: dict[str, list[Any]] = {}
         methods = {}
         for family in "TS":
@@ -80,58 +108,81 @@ class Analysis:
     def resamples(self) -> Floats | None:
         """The statistic on tables with the same margins, unless the method is asymptotic."""
         test = self.test
-        if test.main.method == "asymptotic" or not test.null.strata:
+        if test.main.method == "asymptotic" or not test.null.stacks:
             return None
-        draws = min(test.procedure.n_resamples, _MOST_DRAWS_TO_PLOT)
-        statistics = [test.procedure.statistic]
-        chunks = null_draws(test.null.strata, statistics, test.hypothesis, draws, test.seed)
+        draws = min(test.main.draws or test.procedure.n_resamples, _MOST_DRAWS_TO_PLOT)
+        statistics = [test.procedure.statistic.canonical]
+        chunks = test.null.resampler.draw(statistics, draws, test.procedure.seed)
         return np.hstack(list(chunks))[0]
 
     def notes(self, alpha: float) -> list[str]:
         """Sentences on whatever was dropped, is doubtful or was approximated."""
         test, found = self.test, [*self.given_notes, *self.doubts]
-        if not test.null.strata:
+        if not test.null.stacks:
             return [*found, notes.ONE_LEVEL if len(self.grid.rows) > 1 else notes.ONE_GROUP]
-        if test.main.method == "asymptotic" and test.null.is_sparse:
-            found.append(notes.small_expected(test.null.has_exact))
-        found += notes.approximations(test.main, test.procedure.method)
+        asked, used = test.procedure.method, test.main.method
+        if test.is_unchecked:
+            found.append(notes.sparse(test.null.has_exact))
+        if asked == "auto" and used != "exact":
+            found.append(notes.not_exact(used))
+        if used == "monte-carlo" and asked != used:
+            found.append(notes.resampled("the test of equality", test.main))
+        found += notes.approximations(test.main, test.procedure.sides)
         if test.hypothesis.is_ordered:
-            value, order = test.order
-            if math.isinf(value):
-                found.append(notes.INFINITE_ORDER)
-            elif order.value <= alpha:
-                found.append(notes.order_rejected(order.value))
-            if rank_trend(test.null.strata) == -test.hypothesis.sign:
-                found.append(notes.other_way(test.hypothesis.sign))
+            found += self._order_notes(alpha)
         return found
+
+    def _order_notes(self, alpha: float) -> list[str]:
+        test, found = self.test, []
+        value, order = test.order
+        if math.isinf(value):
+            found.append(notes.INFINITE_ORDER)
+        elif order.value <= alpha:
+            found.append(notes.order_rejected(order.value, self._weaker, alpha))
+        if order.draws:
+            found.append(notes.resampled("the order test", order))
+        if test.procedure.sides == 1 and rank_trend(test.null.stacks) == -test.hypothesis.sign:
+            found.append(notes.other_way(test.hypothesis.sign))
+        return found
+
+    @cached_property
+    def _weaker(self) -> dict[str, float]:
+        return weaker_pvalues(self.test)
 
     @cached_property
     def further(self) -> Outcomes:
         """The further tests that reports show."""
-        statistics = both_families(as_divergences(None))
-        if len(self.grid.rows) == 2 and not self.stratified:
+        statistics = []
+        if self.test.hypothesis.order.has_families:
+            statistics += both_families(as_divergences(None))
+        if len(self.grid.rows) == 2 and not self.test.stratified:
             statistics.append(WILCOXON)
-        return self.test.outcomes(statistics, brief=True)
+        return self.test.outcomes(statistics, brief=True) if statistics else {}
 
     def record(self, alpha: float) -> Record:
         """The parts of a report that one table and strata share."""
-        test, grid = self.test, self.grid
-        families = [_finding(s, *found) for s, found in self.further.items() if s != WILCOXON]
+        test, grid, hypothesis = self.test, self.grid, self.test.hypothesis
+        either = test.procedure.sides > 1
         return Record(
-            statement=state(test.hypothesis, grid.rows, grid.columns, self.stratified),
-            alternative=test.procedure.alternative,
+            statement=state(
+                hypothesis, grid.rows, grid.columns, stratified=test.stratified, either=either
+            ),
+            alternative=self.alternative,
+            direction=self.direction,
+            order=hypothesis.order.name,
             table=grid.frame(),
             alpha=alpha,
             main=self.main,
-            weights=test.null.distribution.weights,
-            weights_are_simulated=bool(test.null.distribution.weights_se.any()),
+            conditional=test.second_opinion,
+            weights=self.distribution.weights,
+            weights_are_simulated=bool(self.distribution.weights_se.any()),
             notes=self.notes(alpha) + self._further_notes(),
-            order_test=Finding("order", *test.order) if test.hypothesis.is_ordered else None,
-            families=families,
+            order_test=Finding("order", *test.order) if hypothesis.is_ordered else None,
+            families=[_finding(s, *pair) for s, pair in self.further.items() if s != WILCOXON],
         )
 
     def _irregularities(self, values: dict[Statistic, float]) -> list[str]:
-        return notes.irregularities(values, self.test.null.strata)
+        return notes.irregularities(values, self.test.null.stacks)
 
     def _further_notes(self) -> list[str]:
         found = self._irregularities({s: value for s, (value, _) in self.further.items()})

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ordtest._common.arrays import Floats
 from ordtest._exact.masses import SMALLEST_PVALUE
 from ordtest._inference.pvalue import PValue
+from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.divergence import infinite_at_zero
 from ordtest._statistics.families import Statistic
 
@@ -17,22 +18,68 @@ INFINITE_ORDER = (
 )
 
 
-def small_expected(has_exact: bool) -> str:
+_METHOD_NAMES = {"exact": "exact conditional", "monte-carlo": "Monte Carlo conditional"}
+
+
+def require_order(hypothesis: Hypothesis) -> None:
+    """Refuse a question about the order after a test of any difference."""
+    if not hypothesis.is_ordered:
+        raise ValueError(
+            'A two-sided fit has no order to test. Fit with alternative="increasing", '
+            '"decreasing" or "either".'
+        )
+
+
+def p_equals(pvalue: float) -> str:
+    """A p-value in a sentence, with digits enough to tell its side of 5%."""
+    if pvalue < 1e-300:
+        return "p < 1e-300"
+    shown = f"{pvalue:.2g}"
+    return f"p = {pvalue:.3g}" if shown == "0.05" else f"p = {shown}"
+
+
+def sparse(has_exact: bool) -> str:
     """Advice for an asymptotic p-value from a sparse table."""
     method = "exact" if has_exact else "monte-carlo"
     return (
-        "An expected count is below 5, so the asymptotic p-value may be too small. "
-        f'Use method="{method}", which holds its level.'
+        "The table is sparse (an expected count is below 5, or is small for groups so "
+        "unequal or cells so many), so the asymptotic p-value may be too small. The "
+        f'summary shows the conditional one too; method="{method}" holds its level.'
     )
 
 
-def order_rejected(pvalue: float) -> str:
-    """Caution for data that contradict the order."""
-    shown = f"p = {pvalue:.2g}" if pvalue > 1e-300 else "p < 1e-300"
+def overruled(test: str, asymptotic: float, conditional: PValue, alpha: float) -> str:
+    """The warning that sparse data do not bear out a significant asymptotic p-value."""
     return (
-        f"The order test rejects the order itself ({shown}). A small p-value against "
-        "equality then shows that the groups differ, but not that they are ordered."
+        f"The asymptotic p-value of {test} ({p_equals(asymptotic)}) is significant at "
+        f"{100 * alpha:g}%, but the data are sparse and the "
+        f"{_METHOD_NAMES[conditional.method]} one ({p_equals(conditional.value)}) is not. "
+        'Trust the latter: use method="auto".'
     )
+
+
+def resampled(test: str, result: PValue) -> str:
+    """Why a p-value is Monte Carlo's though nobody asked for that."""
+    return (
+        "The chi-bar-squared distribution cannot be trusted for these margins, so the "
+        f"p-value of {test} is by Monte Carlo, from {result.draws:,} shuffles with the "
+        "margins fixed."
+    )
+
+
+def order_rejected(pvalue: float, weaker: dict[str, float], alpha: float) -> str:
+    """Caution for data that contradict the order, given the `weaker` orders' p-values."""
+    note = (
+        f"The order test rejects the order itself ({p_equals(pvalue)}). A small p-value "
+        "against equality then shows that the groups differ, but not that they are ordered."
+    )
+    standing = [f"the {title} ({p_equals(p)})" for title, p in weaker.items() if p > alpha]
+    if standing:
+        return (
+            f"{note} The data do not contradict {' or '.join(standing)}; see compare_orders(). "
+            "An order chosen after seeing the data gives no confirmatory p-value."
+        )
+    return f"{note} The data contradict every weaker order too." if weaker else note
 
 
 def direct_solver(cause: str) -> str:
@@ -44,25 +91,29 @@ def direct_solver(cause: str) -> str:
 
 
 def other_way(sign: int) -> str:
-    """Caution for data whose trend opposes the alternative."""
-    lean, other = ("earlier", "decreasing") if sign > 0 else ("later", "increasing")
+    """Caution for data whose trend opposes a one-sided alternative."""
+    lean = "earlier" if sign > 0 else "later"
     return (
-        f"The data lean the other way: later groups tend to {lean} levels. Check the "
-        f'order of the groups and levels; that direction is alternative="{other}".'
+        f"The data lean the other way: later groups tend to {lean} levels. Check the order "
+        "of the groups and levels. Switching the direction after seeing the data doubles "
+        'the size of the test; alternative="either" allows for both.'
     )
 
 
-def approximations(result: PValue, asked: str) -> list[str]:
-    """What a reader should know about how the p-value was found."""
+def not_exact(method: str) -> str:
+    """Why method="auto" took another method."""
+    return (
+        f'method="auto" used the {method} method, because the exact method does not apply '
+        "to these data or is beyond its work budget."
+    )
+
+
+def approximations(result: PValue, sides: int) -> list[str]:
+    """What a reader should know about the precision of a p-value."""
     notes = []
-    if asked == "auto" and result.method != "exact":
-        notes.append(
-            f'method="auto" used the {result.method} method, because the exact method '
-            "does not apply to these data or is beyond its work budget."
-        )
-    if result.method == "exact" and result.value <= SMALLEST_PVALUE:
-        notes.append(f"The exact p-value is below {SMALLEST_PVALUE:g}; that bound is given.")
-    if result.draws and result.value < 1.5 / (result.draws + 1):
+    if result.method == "exact" and result.value <= sides * SMALLEST_PVALUE:
+        notes.append(f"The exact p-value is below {result.value:g}; that bound is given.")
+    if result.draws and result.value < 1.5 * sides / (result.draws + 1):
         notes.append(
             f"None of the {result.draws:,} resamples was as extreme as the data, so the "
             "p-value is the least that they can give. Raise n_resamples for a finer one."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -29,6 +30,7 @@ class RankFinding:
     statistic: float
     z: float
     result: PValue
+    conditional: PValue | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class StratumLine:
     """One stratum tested alone."""
 
     name: str
-    table: pd.DataFrame
+    groups: Sequence[str]
+    levels: Sequence[str]
+    counts: Floats
     statistic: float
     result: PValue
 
@@ -53,6 +57,9 @@ class Record:
     weights: Floats
     weights_are_simulated: bool
     notes: Sequence[str]
+    direction: str | None = None
+    order: str | None = None
+    conditional: PValue | None = None
     order_test: Finding | None = None
     families: Sequence[Finding] = ()
     strata: Sequence[StratumLine] = ()
@@ -61,3 +68,9 @@ class Record:
     fitted: Floats | None = None
     params: pd.Series | None = None
     odds_ratios: pd.DataFrame | None = None
+    shows_odds_ratios: bool = False
+
+
+def stratum_name(name: Any) -> str:
+    """A stratum's label, which has several parts if several columns define it."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)

@@ -12,13 +12,13 @@ class OrderTestResult:
     statistic: float
     """The distance from the data to the nearest table that obeys the order."""
     pvalue: float
-    """Small if the data contradict the order. It is conservative."""
+    """Small if the data contradict the order. A large one does not show that it holds."""
     pvalue_se: float
-    """Its standard error; 0 unless the weights were simulated."""
+    """Its standard error; 0 unless something was simulated."""
     method: str
-    """Always ``"asymptotic"``: a composite null has no exact or Monte Carlo version."""
+    """``"asymptotic"``, or ``"monte-carlo"`` where that would not hold its level."""
     distribution: ChiBarSquared = field(repr=False, compare=False)
-    """The null distribution, calibrated at independence."""
+    """The large-sample null distribution, calibrated at independence."""
 
 
 @dataclass(frozen=True)

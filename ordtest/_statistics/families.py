@@ -22,7 +22,7 @@ KULLBACK = PowerDivergence(0.0)
 
 @dataclass(frozen=True)
 class Statistic:
-    """A member of the family "S" or "T", or "W". Large values reject equality."""
+    """A member of the family "S" or "T", Wilcoxon's "W", or the "order" test's distance."""
 
     family: str
     divergence: Divergence = KULLBACK
@@ -33,8 +33,13 @@ class Statistic:
         return 1e-14 if self.family == "W" else 1e-9
 
     @property
+    def tests_order(self) -> bool:
+        """Whether large values reject the order, where the others reject equality."""
+        return self.family == "order"
+
+    @property
     def canonical(self) -> "Statistic":
-        """T at lambda 0 is S at lambda 0, whose formula has no cancellation."""
+        """T and S at lambda 0 are one statistic, G2."""
         return G2 if self.family == "T" and self.divergence == KULLBACK else self
 
     @property
@@ -42,6 +47,8 @@ class Statistic:
         """The usual name, or the family and the divergence."""
         if known := {G2: "G2", X2: "X2"}.get(self.canonical):
             return known
+        if self.family == "W":
+            return "Wilcoxon's test"
         label = divergence_label(self.divergence)
         return f"{self.family}({label if isinstance(label, str) else format(label, '.4g')})"
 
@@ -66,13 +73,13 @@ class Evaluator:
         """One line per statistic, one column per table."""
         return np.array([self._value(each.canonical) for each in statistics])
 
-    def order(self, divergence: Divergence) -> Floats:
-        """The distance from the data to the order."""
-        return distance(divergence, self._data_to_fit)
-
     def _value(self, statistic: Statistic) -> Floats:
         divergence = statistic.divergence
-        if statistic.family == "S":
+        if statistic.tests_order:
+            return distance(divergence, self._data_to_fit)
+        # G2 is T at 0. Under the paper's order it is also S, which has no cancellation.
+        order = self._hypothesis.order_at(self._fits.observed.shape)
+        if statistic.family == "S" and order.has_families:
             return distance(divergence, self._fit_to_null)
         if statistic.family == "W":
             z = rank_z(self._fits.observed)
@@ -83,6 +90,8 @@ class Evaluator:
             gain = whole - rest
             # The two distances can be equal though the fits differ; noise must not part them.
             cancels = np.abs(gain) < 2e-14 * (np.abs(whole) + self._data_to_null.lost)
+        if statistic == G2:
+            cancels |= gain < 0
         return np.where(self._fit_is_null | cancels, 0.0, gain)
 
     @cached_property

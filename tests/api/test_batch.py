@@ -1,6 +1,7 @@
 """fit_many, and work in parallel."""
 
 import sys
+from contextlib import nullcontext
 
 import joblib
 import numpy as np
@@ -9,14 +10,16 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 from ordtest import LROrderTest, OrdtestWarning, power_study
-from ordtest._common import parallel
+from ordtest._common import progress
 from tests.oracles import TRAUMA, ULCER, fit
 
 PROBS = [[0.4, 0.3, 0.3], [0.2, 0.3, 0.5]]
 
 
 def assert_same_as_fit(tables, **params):
-    frame = LROrderTest(**params).fit_many(tables)
+    is_asymptotic = params.get("method", "asymptotic") == "asymptotic"
+    with pytest.warns(OrdtestWarning, match="sparse") if is_asymptotic else nullcontext():
+        frame = LROrderTest(**params).fit_many(tables)
     singles = [fit(table, **params) for table in tables]
     for column in frame.select_dtypes("number"):
         assert_allclose(
@@ -32,11 +35,18 @@ def assert_same_as_fit(tables, **params):
         {},
         {"alternative": "decreasing", "statistic": "T", "divergence": 1},
         {"alternative": "two-sided"},
+        {"alternative": "either"},
+        {"order": "hazard-rate", "alternative": "either"},
+        {"order": "reversed-hazard-rate"},
+        {"order": "stochastic", "alternative": "decreasing"},
     ],
 )
 def test_an_array_with_empty_levels(rng, levels, params):
     tables = rng.multinomial([7, 9], rng.dirichlet(np.ones(levels)), (150, 2))
-    assert list(assert_same_as_fit(tables, **params)) == ["statistic", "pvalue", "nobs"]
+    frame = assert_same_as_fit(tables, **params)
+    if params.get("alternative") == "either":
+        assert frame.pop("direction").tolist() == [fit(t, **params).direction for t in tables]
+    assert list(frame) == ["statistic", "pvalue", "nobs"]
 
 
 @pytest.mark.parametrize("method", ["asymptotic", "monte-carlo", "auto"])
@@ -66,12 +76,20 @@ def test_names_notes_and_adjustment(arthritis):
     assert LROrderTest().fit_many([]).shape == (0, 3)
 
 
+def test_sparse_tables_are_counted():
+    tables = [ULCER, [[5, 0], [1, 4]], [[990, 10], [67, 3]], [[4700, 300], [93, 7]]]
+    with pytest.warns(OrdtestWarning, match="3 of the 4 tables are sparse"):
+        assert LROrderTest().fit_many(tables).attrs["sparse"] == 3
+    assert LROrderTest(method="auto").fit_many(tables).attrs["sparse"] == 3
+    assert LROrderTest().fit_many([ULCER]).attrs["sparse"] == 0
+
+
 def test_each_doubt_is_warned_of_once(arthritis):
     with pytest.warns(OrdtestWarning, match="Tables 0, 1, 2.*alphabetical") as caught:
         LROrderTest().fit_many([arthritis.sort_index(axis=1)] * 3)
     assert len(caught) == 1
     with pytest.warns(OrdtestWarning, match="Table 1.*infinite"):
-        LROrderTest(divergence=-1).fit_many([ULCER, [[5, 0], [1, 4]]])
+        LROrderTest(divergence=-1).fit_many([ULCER, [[50, 0], [10, 40]]])
 
 
 @pytest.mark.parametrize(
@@ -131,6 +149,6 @@ def test_the_bar_shows_on_request_or_for_long_interactive_work(capsys, monkeypat
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     LROrderTest().fit_many([ULCER])
     assert "%" not in capsys.readouterr().err
-    monkeypatch.setattr(parallel, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_BAR", 0)
     LROrderTest().fit_many([ULCER])
     assert "100%" in capsys.readouterr().err

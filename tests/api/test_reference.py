@@ -47,7 +47,10 @@ def test_published_tables(name, solver):
     assert order.statistic == approx(case["order_G2"], abs=1e-7)
     if name != "trauma_gos":
         assert res.pvalue == approx(case["pvalue"], rel=1e-7, abs=0)
-        assert order.pvalue == approx(case["order_pvalue"], rel=1e-7)
+        plain = order.distribution.pvalue(order.statistic)
+        assert plain == approx(case["order_pvalue"], rel=1e-7)
+        is_sparse = name in ("strep_tb", "malformations")
+        assert order.method == "monte-carlo" if is_sparse else order.pvalue == plain
         assert res.pvalue_se == 0
 
 
@@ -91,4 +94,7 @@ def test_wilcoxon_matches_coin():
 def test_stratified(name, solver):
     res = LROrderTest(solver=solver).fit_strata(TABLES[name]["strata"])
     assert res.statistic == approx(TABLES[name]["stratified"]["G2"], abs=1e-6)
-    assert res.pvalue == approx(TABLES[name]["stratified"]["pvalue"], rel=1e-7, abs=0)
+    plain = res.distribution.pvalue(res.statistic)
+    assert plain == approx(TABLES[name]["stratified"]["pvalue"], rel=1e-7, abs=0)
+    # Both have sparse strata, in which the chi-bar's size at 2.5% is above 3.2%.
+    assert (res.method, res.pvalue < 0.001) == ("monte-carlo", True)

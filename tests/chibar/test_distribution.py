@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 from ordtest import ChiBarSquared
 from ordtest._chibar import levels
-from ordtest._chibar.distribution import sum_of
+from ordtest._chibar.sums import sum_of
 from tests.oracles import REFERENCE, fit, stirling
 
 

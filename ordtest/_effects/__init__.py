@@ -1,0 +1,1 @@
+"""Effect sizes of two groups, with intervals that keep their coverage."""

@@ -1,0 +1,58 @@
+"""The difference and the odds ratio at every cut, with simultaneous intervals."""
+
+import numpy as np
+from scipy.special import betaincinv, logit, ndtr
+
+from ordtest._common.arrays import Floats
+from ordtest._effects.largest_z import critical_z
+from ordtest._effects.shares import Shares, quantile
+
+# Wilson's limit is too near an estimate of so few subjects.
+_FEW = 3.5
+
+
+def cutpoints(shares: Shares, alpha: float) -> dict[str, Floats]:
+    """Newcombe's intervals: each group's own limits, combined by squares."""
+    tail = float(ndtr(-critical_z(shares.correlations, alpha)))
+    z, above = quantile(tail, shares.df), shares.above
+    low = _lower_limit(above, shares.sizes, z)
+    high = 1 - _lower_limit(1 - above, shares.sizes, z)
+    lower, upper = _combined(above, low, high)
+    with np.errstate(invalid="ignore"):
+        logits = logit(above)
+        log_ratio = logits[1] - logits[0]
+        log_lower, log_upper = _combined(logits, logit(low), logit(high))
+        # Beside a share of 0 or 1 the squares are undefined: take the limits' own ratio.
+        plain = np.isfinite(log_ratio)
+        log_lower = np.where(plain, log_lower, logit(low[1]) - logit(high[0]))
+        log_upper = np.where(plain, log_upper, logit(high[1]) - logit(low[0]))
+    return {
+        "first": above[0],
+        "second": above[1],
+        "difference": shares.difference,
+        "lower": lower,
+        "upper": upper,
+        "odds_ratio": np.exp(log_ratio),
+        "odds_ratio_lower": np.exp(log_lower),
+        "odds_ratio_upper": np.exp(log_upper),
+    }
+
+
+def wilson_lower(share: Floats | float, size: Floats | float, z: float) -> Floats:
+    """Wilson's lower limit, in a form that is exactly 0 for a share of 0."""
+    c = z**2 / size
+    return np.asarray(share**2 / (share + c / 2 + np.sqrt(c * share * (1 - share) + c**2 / 4)))
+
+
+def _lower_limit(share: Floats, size: Floats, z: float) -> Floats:
+    """Wilson's limit, or for a handful of subjects the exact one-sided one if it is lower."""
+    limit, count = wilson_lower(share, size, z), share * size
+    few = (count > 0) & (count < _FEW)
+    exact = betaincinv(count[few], size[few] - count[few] + 1, 2 * ndtr(-z))
+    limit[few] = np.minimum(limit[few], exact)
+    return limit
+
+
+def _combined(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    down, up, difference = value - low, high - value, value[1] - value[0]
+    return difference - np.hypot(down[1], up[0]), difference + np.hypot(up[1], down[0])

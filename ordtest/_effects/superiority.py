@@ -1,0 +1,71 @@
+"""The probability of superiority: P(the second group is higher) + P(tie) / 2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ordtest._common.arrays import Floats
+from ordtest._effects.cutpoints import wilson_lower
+from ordtest._effects.shares import quantile
+
+# Data are thin if half a subject at each end moves the estimate by this share of its
+# standard error, or raises its variance by this share.
+_THIN = 0.125
+
+
+@dataclass(frozen=True)
+class Superiority:
+    """An estimate, with the two-row table, real or effective, that says how thin it is."""
+
+    estimate: float
+    se: float
+    table: Floats
+    df: float = np.inf
+    least_se: float = 0.0
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """An interval on the logit scale, widened where the variance may have collapsed."""
+        z, se = quantile(alpha / 2, self.df), max(self.se, self.least_se)
+        if se > 0 and 0 < self.estimate < 1:
+            limits = [*_logit_limits(self.estimate, se, z), *self._padded_limits(se, z)]
+        else:
+            # With no spread to estimate, invert the largest possible variance,
+            # p(1 - p) / min(n1, n2), which gives Wilson's interval.
+            least = self.table.sum(1).min()
+            limits = [wilson_lower(self.estimate, least, z).item()]
+            limits.append(1 - wilson_lower(1 - self.estimate, least, z).item())
+        return min(*limits, self.estimate), max(*limits, self.estimate)
+
+    def _padded_limits(self, se: float, z: float) -> list[float]:
+        """The interval with half a subject more at each end of each group, if that matters."""
+        padded = self.table.copy()
+        padded[:, 0] += 0.5
+        padded[:, -1] += 0.5
+        plain, wide = table_superiority(self.table), table_superiority(padded)
+        shift, extra = wide.estimate - plain.estimate, wide.se**2 - np.nan_to_num(plain.se) ** 2
+        if abs(shift) < _THIN * se and extra < _THIN * se**2:
+            return []
+        centre = float(np.clip(self.estimate + shift, 1e-15, 1 - 1e-15))
+        return _logit_limits(centre, np.sqrt(se**2 + max(extra, 0)), z)
+
+
+def placements(tables: Floats) -> Floats:
+    """For each cell of two-row tables, the other row's share below, plus half its ties."""
+    sizes = np.maximum(tables.sum(-1, keepdims=True), 1e-300)
+    return ((tables.cumsum(-1) - tables / 2) / sizes)[..., ::-1, :]
+
+
+def table_superiority(table: Floats) -> Superiority:
+    """The estimate for one table, with Brunner and Munzel's standard error."""
+    sizes, places = table.sum(1), placements(table)
+    shares = table / sizes[:, None]
+    means = np.clip((shares * places).sum(1), 0, 1)
+    spreads = (shares * (places - means[:, None]) ** 2).sum(1)
+    se = float(np.sqrt((spreads / (sizes - 1)).sum())) if sizes.min() > 1 else np.nan
+    return Superiority(float(means[1]), se, table)
+
+
+def _logit_limits(estimate: float, se: float, z: float) -> list[float]:
+    margin = z * se / (estimate * (1 - estimate))
+    return list(expit(logit(estimate) + np.array([-margin, margin])).tolist())

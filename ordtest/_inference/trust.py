@@ -1,0 +1,85 @@
+"""Whether the chi-bar can be trusted for the margins at hand.
+
+The thresholds come from the calibration study; docs/calibration.md gives its figures.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ordtest._chibar.distribution import ChiBarSquared
+from ordtest._chibar.mixture import critical_value
+from ordtest._common.arrays import Bools, Floats
+from ordtest._statistics.divergence import Divergence, PowerDivergence
+
+SMALL_EXPECTED = 5
+_MOST_SKEWNESS = 0.25
+# Shifts of a statistic's mean, in standard deviations. Each 0.1 adds about 1% to a size.
+_SPARSE_SHIFT = 0.1
+_HARMLESS_SHIFT = 0.05
+_SHIFT_PER_SKEWNESS = 0.12
+# The levels that a pilot checks, each with the largest true size that passes for it.
+_LARGEST_SIZES = {0.05: 0.06, 0.025: 0.031, 0.01: 0.015}
+_LEAST_SIZE = 0.035
+
+
+def has_small_expected(tables: Floats) -> Bools:
+    """Whether each table has an expected count below 5."""
+    rows, columns = tables.sum(2), tables.sum(1)
+    return rows.min(1) * columns.min(1) < SMALL_EXPECTED * rows.sum(1)
+
+
+def is_sparse(tables: Floats) -> Bools:
+    """Whether each table is too thin for the chi-bar to be taken on trust.
+
+    Expected counts of 5 are not enough for lopsided groups, or for very many cells.
+    """
+    k = (tables.shape[1] - 1) * (tables.shape[2] - 1)
+    if k == 0:
+        return np.zeros(len(tables), bool)
+    skewness, inflation = _strains(tables)
+    strained = (skewness > _MOST_SKEWNESS) | (inflation * math.sqrt(k / 2) > _SPARSE_SHIFT)
+    return has_small_expected(tables) | strained
+
+
+def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergence) -> bool:
+    """Whether a sum over these tables needs no pilot.
+
+    Each table's mean is slightly off. Over K tables that bias grows like K and the
+    spread like its root, so no rule on expected counts alone would do.
+    """
+    if any(is_sparse(stack).any() for stack in stacks):
+        return False
+    skewness, inflation = np.hstack([_strains(stack) for stack in stacks])
+    # Skewness shifts the power divergence in proportion to 2 lambda - 1.
+    sensitivity = max(abs(2 * phi.power - 1), 1) if isinstance(phi, PowerDivergence) else 5
+    shift = _SHIFT_PER_SKEWNESS * sensitivity * skewness.sum() / math.sqrt(len(skewness))
+    shift += sensitivity * inflation.mean() * null.mean() / math.sqrt(null.var())
+    return bool(shift <= _HARMLESS_SHIFT)
+
+
+def pilot_thresholds(null: ChiBarSquared) -> list[float]:
+    """The critical values whose true sizes a pilot of shuffles measures."""
+    return [critical_value(level, null.weights) for level in _LARGEST_SIZES]
+
+
+def is_too_liberal(hits: Floats, draws: int) -> bool:
+    """Whether a pilot, with so many draws beyond each threshold, leaves a size in doubt."""
+    levels, largest = np.array(list(_LARGEST_SIZES.items())).T
+    return bool((hits / draws + 2 * np.sqrt(levels * (1 - levels) / draws) > largest).any())
+
+
+def is_too_timid(hits: Floats, draws: int) -> bool:
+    """Whether a pilot finds the size at 5% so low that much power would be lost."""
+    return bool(hits[0] / draws < _LEAST_SIZE)
+
+
+def _strains(tables: Floats) -> tuple[Floats, Floats]:
+    """The skewness of each table's rarest cell, and Williams' inflation of its G2."""
+    rows, columns = tables.sum(2), tables.sum(1)
+    n, k = rows.sum(1), (rows.shape[1] - 1) * (columns.shape[1] - 1)
+    group, level = rows.min(1) / n, columns.min(1) / n
+    variance = n * group * (1 - group) * level * (1 - level)
+    inflation = (n * (1 / rows).sum(1) - 1) * (n * (1 / columns).sum(1) - 1) / (6 * n * k)
+    return (1 - 2 * group) * (1 - 2 * level) / np.sqrt(variance), inflation

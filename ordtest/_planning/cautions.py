@@ -1,0 +1,105 @@
+"""What is wrong with a plan, though its power can be computed."""
+
+import numpy as np
+
+from ordtest._common.arrays import Floats, Ints, without_empty_lines
+from ordtest._common.errors import warn
+from ordtest._common.limits import EXACT_WORK
+from ordtest._exact.choice import is_affordable
+from ordtest._inference.procedure import Procedure
+from ordtest._orders.hypothesis import Hypothesis, weaker_orders
+from ordtest._statistics.families import G2, Statistic, evaluate
+from ordtest._statistics.ranks import rank_trend
+
+_POPULATION = 1e12
+# G2 per subject that rounding may leave between probabilities and an order that they obey.
+_ROUNDING = 1e-10
+_TRIALS_TO_CHECK = 40
+
+
+class Population:
+    """The effect that `probs` states, in the direction of the test that suits it best."""
+
+    def __init__(self, probs: Floats, sizes: Floats | Ints, procedure: Procedure) -> None:
+        joint = np.rint(_POPULATION * probs * (sizes / sizes.sum())[:, None])
+        self._joint = joint[joint.any(1)][:, joint.any(0)][None]
+        self._procedure = procedure
+        self._has_effect = min(self._joint.shape[1:]) > 1 and not np.allclose(
+            probs, probs[0], rtol=1e-9, atol=0
+        )
+        self._hypothesis = max(procedure.hypotheses, key=lambda h: self._per_subject(G2, h))
+
+    @property
+    def effect(self) -> float:
+        """G2 per subject."""
+        return self._per_subject(G2, self._hypothesis)
+
+    def wrong_direction(self) -> str | None:
+        """What to say if the effect opposes a one-sided alternative."""
+        one_sided = self._procedure.sides == 1 and self._hypothesis.is_ordered
+        if not (one_sided and self._has_effect):
+            return None
+        if rank_trend([self._joint]) != -self._hypothesis.sign:
+            return None
+        return (
+            "The effect in probs is in the wrong direction for "
+            f"alternative={self._procedure.alternative!r}. Swap the rows, invert the odds "
+            "ratio or change alternative."
+        )
+
+    def warn_if_unordered(self, name: str = "probs") -> None:
+        """Warn if the test would be powered for an effect that its hypothesis excludes."""
+        order, sign = self._hypothesis.order, self._hypothesis.sign
+        if self._obeys(self._hypothesis):
+            return
+        held = [
+            each.name for each in weaker_orders(order) if self._obeys(Hypothesis(each, sign))
+        ]
+        remedy = f"It obeys order={held[0]!r}." if held else _CROSSING
+        warn(
+            f"The effect in {name} breaks the {order.title}, which the test assumes. A "
+            f"rejection would show that the groups differ, not that they are ordered. {remedy}"
+        )
+
+    def _obeys(self, hypothesis: Hypothesis) -> bool:
+        return self._per_subject(Statistic("order"), hypothesis) <= _ROUNDING
+
+    def _per_subject(self, statistic: Statistic, hypothesis: Hypothesis) -> float:
+        if not self._has_effect:
+            return 0.0
+        return float(evaluate(self._joint, [statistic], hypothesis)[0, 0]) / _POPULATION
+
+
+_CROSSING = (
+    "A later group falls behind at some cut of the scale, so no weaker order holds either: "
+    "check the probabilities."
+)
+
+
+def would_refuse(procedure: Procedure, probs: Floats, sizes: Ints) -> bool:
+    """Whether a tenth or more of such trials are beyond the exact method's budget."""
+    trials = np.random.default_rng(0).multinomial(sizes, probs, (_TRIALS_TO_CHECK, len(sizes)))
+    statistic = procedure.statistic.canonical
+    found = [
+        (value, table, hypothesis)
+        for hypothesis in procedure.hypotheses
+        for _, stack in without_empty_lines(trials.astype(float))
+        for value, table in zip(evaluate(stack, [statistic], hypothesis)[0], stack, strict=True)
+        if value > 0
+    ]
+    if not found:
+        return False
+    # The work grows with the statistic.
+    found.sort(key=lambda each: each[0], reverse=True)
+    value, table, hypothesis = found[min(_TRIALS_TO_CHECK // 10, len(found) - 1)]
+    return not is_affordable(table, statistic, value, hypothesis, EXACT_WORK)
+
+
+def warn_if_refused(procedure: Procedure, probs: Floats, sizes: Ints) -> None:
+    """Warn if `fit` would refuse the trial that was planned."""
+    if procedure.method == "exact" and would_refuse(procedure, probs, sizes):
+        warn(
+            f"With groups of {', '.join(f'{n:,}' for n in sizes)}, fit would refuse many or "
+            'all such trials as beyond the work budget of method="exact". Plan and analyse '
+            'with method="monte-carlo", which holds its level and has nearly this power.'
+        )
