@@ -34,6 +34,9 @@ def folded(label: str) -> str:
 
 
 _PEOPLE = "(patients|subjects|participants|respondents|people|persons|animals|pts|obs)"
+_COUNTED = (
+    r"(randomi[sz]ed|analy[sz]ed|enrolled|assessed|evaluable|treated|total|at risk|per \w+)"
+)
 
 # Headings of columns.
 GROUPS = Words(
@@ -54,8 +57,8 @@ COUNTS = Words(
     rf"{_PEOPLE}"
 )
 SURVEY_WEIGHTS = Words(
-    r"(sampl(e|ing)|survey|svy|design|final|person|p|d|an|psp|ip) ?(weights?|wgh?t|wt)|"
-    r"wt(mec|int)\w+|wtss\w*|ipt?w"
+    r"(sampl(e|ing)|survey|svy|design|person|p|d|an|psp|ip) ?(weights?|wgh?t|wt)|"
+    r"wt(mec|int)\w+|wtss\w*|ipt?w|final ?wg?t"
 )
 WEIGHTS = Words(r"weights?|wgh?t|wt|w")
 
@@ -66,28 +69,33 @@ TOTALS = Words(
     r"\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1"
 )
 SIZES = Words(
-    rf"((total|all) )?((n|no|num|number|#)( of)? ?)?{_PEOPLE}( ?\(n\)| n)?( per \w+| \w+ed)?|"
-    r"(n|no|number) (randomi[sz]ed|analy[sz]ed|enrolled|assessed|evaluable|treated|total|"
-    r"at risk|per \w+)|(sample|group|arm) size|size|number|total (no|number)|denominator|"
-    r"randomi[sz]ed|enrolled|(unweighted )?base|n"
+    rf"((total|all) )?((n|no|num|number|#)( of)? ?)?{_PEOPLE}( ?\(n\)| n)?( {_COUNTED})?|"
+    rf"(n|no|number) {_COUNTED}|(sample|group|arm) size|size|number|total (no|number)|"
+    r"denominator|randomi[sz]ed|enrolled|(unweighted )?base|n"
 )
+SIZE_WORDS = Words(rf"n|size|{_PEOPLE}")
 # "50% healed" is a level, and "Poor, n (%)" heads counts.
 DERIVED = Words(
     r"(?!.*\b(n|no|number|count) ?[(\[/])"
     r"([^%]*((?<![\d ])|(?<!\d) )%[^%]*|(.*\D )?\(?(percent(age)?|pct)\)?( .*)?)|"
-    r"p[ -]?value|mean( score| \(sd\))?"
+    r"p[ -]?value|(response|success|cure) rate|proportion.*|mean( score| \(sd\))?"
 )
 
 # Labels of levels and groups.
+_NO_ANSWERS = (
+    r"unknown|unk|missing( data| values?)?|(unknown|missing)( or |/).*|n ?/? ?a|nan|null",
+    r"\(blank|dk|dk/\w+|(i )?(don'?t|do not) know.*|no (answer|data|information|reply)",
+    r"refused?.*|refusal|declined to .*|prefer not to .*|skipped|unanswered|inapplicable|iap",
+    r"(not|non)[ -]?(applicable|available|assessed|assessable|evaluable|evaluated|done|known)",
+    r"not (reported|recorded|stated|answered|asked|collected|ascertained|specified)",
+    r"ne|unevaluable|unspecified|undetermined",
+    r"lost to follow[ -]?up|ltfu|withdr[ae]wn?|drop(ped)?[ -]?outs?",
+    r"keine angabe|weiss nicht|unbekannt|ne sait pas|inconnu|no sabe.*|ns/nc|desconocido",
+)
+# One of those, perhaps after its code or in brackets; or mere marks; or a spreadsheet's error.
 NO_ANSWER = Words(
-    r"(\(?-?\d+\)? ?[=-]? ?)?[(<\[]?(unknown|unk|missing( data| values?)?|n ?/? ?a|nan|null|dk|"
-    r"dk/\w+|ne|blank|(i )?(don'?t|do not) know.*|refused?.*|refusal|declined.*|skipped|"
-    r"prefer not to .*|no (answer|data|information|reply)|unanswered|inapplicable|iap|"
-    r"(not|non)[ -]?(applicable|available|assessed|assessable|evaluable|evaluated|done|known|"
-    r"reported|recorded|stated|answered|asked|collected|ascertained|specified)|unevaluable|"
-    r"unspecified|undetermined|lost( to follow[ -]?up)?|ltfu|withdr[ae]wn?|"
-    r"drop(ped)?[ -]?outs?|(unknown|missing)( or |/).*|keine angabe|weiss nicht|"
-    r"unbekannt|ne sait pas|inconnu|no sabe.*|ns/nc|desconocido)[)>\]]?|[?-]*|#[a-z/0]+[!?]?"
+    rf"(\(?-?\d+\)? ?[=-]? ?|n |no (?=missing))?[(<\[]?({'|'.join(_NO_ANSWERS)})[)>\]]?"
+    r"( n| \(n\))?( \(%\))?|[?-]*|#[a-z/0]+[!?]?"
 )
 # These can be the middle of a scale, and mean "no answer" only at its ends.
 UNDECIDED = Words(r"not sure|unsure|no opinion|undecided|can'?t (say|choose)|indeterminate")

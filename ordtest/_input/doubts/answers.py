@@ -106,7 +106,8 @@ def _stands_above(codes: list[float], scale: list[float], axis: int) -> bool:
         # Measurements have outliers, but seldom so far out.
         return gap > 2 * step and codes[0] > 1.5 * scale[-1]
     # Doses such as 0, 1, 3, 9 have gaps of their own, and 0 to 10 may lack some values.
-    if step > 1 + axis or codes == [7]:
+    widest = 2 if axis == 1 else 1
+    if step > widest or codes == [7]:
         return False
     if scale[0] == 1:
         return gap > 2 * step or (step == 1 and gap == 2 and codes[-1] >= 9)

@@ -20,9 +20,11 @@ def cells_in_rows(evidence: Evidence) -> Findings:
     size, width = grid.values.shape
     if evidence.frame is None or evidence.stated.orders[1] or size < 4 or not 3 <= width <= 6:
         return
-    if not all(isinstance(label, str) for label in grid.columns):
+    are_numbered = all(str(label).isdigit() for label in grid.rows)
+    if not are_numbered or not all(isinstance(label, str) for label in grid.columns):
         return
-    named = [j for j, label in enumerate(grid.columns) if words.COUNTS.name(label)]
+    # A first column N is more likely No than a count, which tends to come last.
+    named = [j for j, label in enumerate(grid.columns) if j and words.COUNTS.name(label)]
     position = named[-1] if named else width - 1
     keys = np.delete(grid.values, position, 1)
     kinds = [len(set(column)) for column in keys.T]
@@ -131,13 +133,19 @@ def _names_sizes(label: Any, labels: pd.Index) -> bool:
     return not all(x == "Yes" or (len(x) < 3 and x.isupper() and x not in "RX") for x in others)
 
 
+def _hints_at_sizes(label: str) -> bool:
+    """Such as "Arm N"; but "Poor n" is a level."""
+    is_level = any(word in _SCALE_WORDS for word in words.folded(label).split())
+    return words.SIZE_WORDS.occur_in(label) and not is_level
+
+
 def _may_be_sums(evidence: Evidence, position: int, axis: int) -> bool:
     """Two levels can add up to a third, but three seldom add up to a fourth by chance."""
     labels = evidence.grid.labels(axis)
     label = labels[position]
     if not isinstance(label, str):
         return False
-    if is_total_name(label) or "total" in label.casefold():
+    if is_total_name(label) or "total" in label.casefold() or _hints_at_sizes(label):
         return True
     unlikely = len(labels) > 3 and evidence.grid.totals(axis)[position] >= 40
     is_level = words.folded(label) in _SCALE_WORDS or any(map(str.isdigit, label))

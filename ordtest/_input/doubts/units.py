@@ -9,7 +9,7 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._input import words
 from ordtest._input.cells import USE_WEIGHTS, are_counts
 from ordtest._input.columns import determines, listed
-from ordtest._input.doubts.evidence import Evidence, Findings
+from ordtest._input.doubts.evidence import Aside, Evidence, Findings
 from ordtest._input.frames import READER_NOTES, plain_column
 from ordtest._input.grid import counted, quoted
 from ordtest._input.subjects import Rows
@@ -83,10 +83,11 @@ def forgotten_weights(evidence: Evidence) -> Findings:
         values = _numbers(rows, name)
         # A plain "weight" is of the body, unless it is scaled to average 1.
         if len(values) and np.ptp(values) > 0 and (is_named or abs(values.mean() - 1) < 0.1):
-            yield (
+            sentence = (
                 f"Column {quoted([name])} looks like survey weights, but the rows were not "
                 f"weighted. {USE_WEIGHTS}"
             )
+            yield sentence if is_named else Aside(sentence)
             return
 
 

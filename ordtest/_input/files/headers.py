@@ -40,7 +40,7 @@ def _extra_headers(heading: Row, body: list[Row]) -> int:
         if any(cell.startswith('{"ImportId"') for cell in row):
             return i + 1
     extra = 0
-    while extra < 2 and len(body) > extra + 8 and body[extra] != heading:
+    while extra < 2 and len(body) > extra + 5 and body[extra] != heading:
         if not _describes(body[extra], body[extra + 1 :], body[3:]):
             break
         extra += 1
@@ -49,7 +49,7 @@ def _extra_headers(heading: Row, body: list[Row]) -> int:
 
 def _describes(row: Row, below: list[Row], subjects: list[Row]) -> bool:
     """Whether a line is words that no subject has, over columns of numbers or of answers."""
-    signs = 0
+    is_foreign = False
     for j, cell in enumerate(row):
         if cell in MISSING:
             continue
@@ -58,5 +58,6 @@ def _describes(row: Row, below: list[Row], subjects: list[Row]) -> bool:
         values = [other[j] for other in subjects if j < len(other) and other[j] not in MISSING]
         is_question = cell.endswith(("?", "Response")) or cell.count(" ") > 4
         is_closed = len(set(values)) <= len(values) / 2
-        signs += bool(values) and (all(map(is_number, values)) or (is_question and is_closed))
-    return signs > 0 and filled(row) > 1
+        if values and (all(map(is_number, values)) or (is_question and is_closed)):
+            is_foreign = True
+    return is_foreign and filled(row) > 1

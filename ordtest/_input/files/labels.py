@@ -54,7 +54,10 @@ def distinct_texts(column: pd.Series, remarks: Remarks) -> tuple[np.ndarray, lis
 
 def as_labels(column: pd.Series, remarks: Remarks) -> pd.Categorical:
     """Text labels: numbers by value and then words, or else all as text."""
-    column = column.astype("category")
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        # Too many labels show early, and then the rest need not be coded.
+        start = column.head(2 * MAX_LABELS)
+        column = (start if start.nunique() > MAX_LABELS else column).astype("category")
     if len(column.cat.categories) > MAX_LABELS:
         raise ValueError(
             f"Column {quoted([column.name])} has more labels than the limit of {MAX_LABELS:,}. "

@@ -11,6 +11,7 @@ from ordtest._input.grid import Remarks, quoted
 from ordtest._input.numbers import MISSING, is_number, plain_number
 from ordtest._input.words import GROUPS
 
+_NO_ANSWER = re.compile(r"9+[789]")
 _FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")
 
 
@@ -138,6 +139,9 @@ def _starts_with_labels(
     # Under a header, "Low dose" is a group; only a bare "dose" may be a corner.
     named = bool((GROUPS.name if has_heading else GROUPS.occur_in)(first[0]))
     cells = first[1:] if (labelled and not is_number(first[0])) or named else first
+    # Numbered levels may end in one for no answer.
+    while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
+        cells = cells[:-1]
     full = len(rest) > 1 and len(first) == len(rest[0])
     if full and (first[0] == "" or (named and _are_codes(cells))):
         return len(set(cells)) == len(cells) and (labelled or not has_heading or named)
@@ -145,7 +149,7 @@ def _starts_with_labels(
         return False
     if header or any(map(is_text, first[1:])):
         return True
-    if rest and labelled and is_number(first[0]) and len(first) == len(rest[0]) - 1:
+    if _is_one_short(first, rest) and is_number(first[0]) and (labelled or _are_codes(first)):
         return True
     if len(rest) < 2:
         return False
@@ -159,6 +163,10 @@ def _starts_with_labels(
             f"was read as {reading}. Settle it with header (--header, --no-header)."
         )
     return is_header
+
+
+def _is_one_short(heading: Row, body: list[Row]) -> bool:
+    return {len(row) for row in body} == {len(heading) + 1}
 
 
 def _split_labels(
@@ -189,7 +197,8 @@ def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
     if heading[0] == "" or GROUPS.occur_in(heading[0]) or len(set(map(len, body))) > 1:
         return False
     split = all(any(re.fullmatch(r"\d{3}", cell) for cell in row[1:]) for row in body)
-    return not (sep == "," and split) and any(is_text(row[0]) for row in body)
+    is_labelled = any(is_text(row[0]) for row in body) or (sep == " " and _rise(heading))
+    return not (sep == "," and split) and is_labelled
 
 
 def _are_row_labels(heading: Row | None, body: list[Row], remarks: Remarks) -> bool:

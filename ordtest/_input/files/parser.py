@@ -42,9 +42,7 @@ class Parser:
         end = len(sheet.data) - 1 if sheet.data.endswith(b"\n") else None
         self.body = memoryview(sheet.data)[offset:end]
         if self._survey():
-            gaps = b"[ \t%s]*" % re.escape(sheet.sep.encode())
-            blank = b'\n%s(?:""%s){0,999}(?=\n|$)' % (gaps, gaps)
-            self.body = memoryview(re.sub(blank, b"", self.body))
+            self.body = memoryview(_without_blank_lines(bytes(self.body), sheet.sep))
             self._survey()
         if self.lines * width > MAX_TEXT_CELLS:
             raise ValueError(
@@ -112,6 +110,19 @@ class Parser:
         for line, record in self.sheet.records(self.remarks):
             if len(record) > self.width and line > self.start:
                 check_width(line, record, self.width)
+
+
+def _without_blank_lines(body: bytes, sep: str) -> bytes:
+    gaps = b"[ \t%s]*" % re.escape(sep.encode())
+    blank = re.compile(b'\n%s(?:""%s){0,999}(?=\n|$)' % (gaps, gaps))
+    parts, start = [], 0
+    # Part by part, since a substitution keeps an object for every match.
+    while start < len(body):
+        stop = body.find(b"\n", start + 2**20)
+        stop = len(body) if stop < 0 else stop
+        parts.append(blank.sub(b"", body[start:stop]))
+        start = stop
+    return b"".join(parts)
 
 
 def _is_mixed(column: pd.Series) -> bool:

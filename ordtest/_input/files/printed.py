@@ -1,5 +1,7 @@
 """Crosstabs as R, SPSS, pandas and papers print them, rewritten as plain ones."""
 
+from itertools import zip_longest
+
 from ordtest._input import words
 from ordtest._input.files.labels import UNCALCULATED
 from ordtest._input.files.layout import has_counts, is_text, without_blank_columns
@@ -23,6 +25,7 @@ def plain_rows(rows: list[Row], sheet: Sheet, remarks: Remarks) -> tuple[list[Ro
         rows = _with_whole_labels(rows)
     rows = _without_side_notes(rows, remarks)
     rows = _with_one_header(without_blank_columns(_counts_only(rows, remarks)))
+    rows = _without_sections(rows)
     rows, had_two_labels = _with_one_label(rows)
     rows, had_name = _with_name_in_corner(rows, sheet.style == " ")
     # R indents the outcome's name on a line of its own.
@@ -43,7 +46,7 @@ def _is_unsaved_total(row: Row) -> bool:
 
 def _with_whole_labels(rows: list[Row]) -> list[Row]:
     """Rejoin a label such as "Low dose" that spaces have split."""
-    rows = [tuple(filter(None, row)) for row in rows]
+    rows = [row if row[-1] else row[:-1] for row in rows]
     ends = [max((j for j, cell in enumerate(row) if is_text(cell)), default=-1) for row in rows]
     counts = {len(row) - end - 1 for row, end in zip(rows[1:], ends[1:], strict=True)} - {0}
     width = min(counts, default=0)
@@ -59,10 +62,7 @@ def _with_whole_labels(rows: list[Row]) -> list[Row]:
 
 def _without_side_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
     """Leave out stray cells that an empty column parts from the table."""
-    sizes = [0] * max(map(len, rows))
-    for row in rows:
-        for j, cell in enumerate(row):
-            sizes[j] += bool(cell)
+    sizes = [filled(column) for column in zip_longest(*rows, fillvalue="")]
     last = max(j for j, size in enumerate(sizes) if 2 * size > max(sizes))
     gap = next((j for j in range(last, len(sizes)) if not sizes[j]), len(sizes))
     stray = [written(cell) for row in rows for cell in row[gap:] if cell]
@@ -101,6 +101,8 @@ def _with_one_header(rows: list[Row]) -> list[Row]:
             and all(any(k.name(x) for k in kinds) for x in units)
         ):
             labels = _under_units(upper[1:], lower[1:])
+        elif len(units) > 1 and all(words.SIZE_IN_LABEL.fullmatch(f" {x}") for x in units):
+            labels = [f"{a} {b}".strip() for a, b in zip(upper[1:], lower[1:], strict=True)]
         elif _spans_beside_total(upper, lower):
             labels = [below or above for above, below in zip(upper[1:], lower[1:], strict=True)]
         else:
@@ -128,6 +130,16 @@ def _spans_beside_total(upper: Row, lower: Row) -> bool:
         return False
     named = all(is_total_name(upper[j]) or words.SIZES.name(upper[j]) for j in own)
     return named and any(cell and not upper[j] for j, cell in enumerate(lower) if j)
+
+
+def _without_sections(rows: list[Row]) -> list[Row]:
+    """Drop a line such as "Response, n (%)" under the header, with any p-value beside it."""
+    for i in range(1, min(_TOP, len(rows) - 2)):
+        above = [_cell(rows[i - 1], j) for j, cell in enumerate(rows[i]) if j and cell]
+        is_bare = filled(rows[i - 1]) > 1 and all(map(words.DERIVED.name, above))
+        if is_bare and _BOTH.occur_in(rows[i][0]):
+            return rows[:i] + rows[i + 1 :]
+    return rows
 
 
 def _with_one_label(rows: list[Row]) -> tuple[list[Row], bool]:

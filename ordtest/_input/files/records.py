@@ -49,9 +49,10 @@ class TextRows:
 
     def _dtype(self, position: int, kind: Kind) -> Any:
         """None leaves the column to pandas, which is quickest for words and plain numbers."""
-        if kind in (Kind.LABELS, Kind.COUNTS):
-            return "category"
         cells = {row[position] for row in self.sample.values() if position < len(row)}
+        if kind in (Kind.LABELS, Kind.COUNTS):
+            # pandas' categories are quick while they are few, and ruinous by the million.
+            return "category" if len(cells) < MOST_CELLS / 4 else str
         numbers = list(filter(is_number, cells))
         plain = re.compile(rf"-?\d+(\{self.decimal}\d+)?")
         if numbers and (kind is Kind.IDENTIFIERS or not all(map(plain.fullmatch, numbers))):

@@ -12,6 +12,7 @@ from itertools import chain, islice
 from typing import Any
 
 from ordtest._input.files.encodings import INVISIBLE
+from ordtest._input.files.spaced import with_plain_gaps
 from ordtest._input.grid import Remarks
 from ordtest._input.numbers import is_number
 
@@ -76,6 +77,11 @@ class Sheet:
                 line, before = reader.line_num, record
                 yield line, record
         except csv.Error:
+            if b'"' not in self.data:
+                raise ValueError(
+                    f"Line {line + 1:,} has a cell too long to be part of a table. Check the "
+                    "separator (sep)."
+                ) from None
             raise ValueError(_open_quote(line + 1)) from None
 
     def _check_quotes(self, record: list[str], width: int, line: int, remarks: Remarks) -> None:
@@ -111,11 +117,12 @@ def text_sheet(data: bytes, sep: str | None, names: list[str]) -> Sheet:
     if hint := re.match(rb'"?sep=([^\n"\x80-\xff])"?[,;\t]*(?=\n)', data):
         data, sep = data[hint.end() :], sep or hint[1].decode()
     data = _without_decoration(data)
-    sep = sep or _separator(data[:100_000], names)
+    sep = sep or _separator(data.lstrip(b"\n")[:100_000], names)
     if not sep.isascii():
         return Sheet(data.replace(sep.encode(), b"\t"), "\t", sep)
     if sep == " " and len(data) < _SMALL:
-        return _aligned(data)
+        text, sep = with_plain_gaps(data.decode(), holds_rows=bool(names))
+        return Sheet(text.encode(), sep, " ")
     return Sheet(data, sep, sep)
 
 
@@ -153,33 +160,8 @@ def _separator(sample: bytes, names: list[str]) -> str:
     merits = {sep: merit(sep) for sep in "\t;|, "}
     best = max("\t;|,", key=merits.__getitem__)
     has_names, lines, _ = merits[best]
+    if not lines and re.search(rb"\d +\d", sample):
+        return " "
     # Thousands in a table that is set out with spaces can agree on every line but the first.
     is_spaced = best == "," and merits[" "][1] > lines and re.search(rb"\d  +\d", sample)
     return " " if not has_names and merits[" "][1] > 1 and (lines < 2 or is_spaced) else best
-
-
-def _aligned(data: bytes) -> Sheet:
-    """Text in columns. Where wide gaps part all cells, a single space is within a label."""
-    text = data.decode()
-    text = re.sub(r"\( +(?=\d)", "(", text)
-    text = re.sub(r" +(?=\(\d|\([nN] ?=)", "\xa0", text)
-    text = re.sub(r"\(([nN]) ?= ?", r"(\1=", text)
-    if _has_wide_gaps(text.split("\n")):
-        return Sheet(re.sub(r"(?<=\S)  +", "\t", text).encode(), "\t", " ")
-    return Sheet(text.encode(), " ", " ")
-
-
-def _has_wide_gaps(lines: list[str]) -> bool:
-    """Whether two spaces or more part every cell, the header's too, from the next."""
-    rows = {
-        i: row for i, line in enumerate(lines) if len(row := re.split("  +", line.strip())) > 1
-    }
-    if len(rows) < 3:
-        return False
-    (start, header), *_ = rows.items()
-    widths = {len(row) for i, row in rows.items() if i > start}
-    lacks_corner = lines[start].startswith(" ") and widths == {len(header) + 1}
-    is_header = not all(cell[0].isdigit() for cell in header[1:]) or not "".join(lines[:start])
-    touching = re.compile(r"[\d,]*\d(\xa0\S+)? \d[\d,]*(\xa0\S+)?( |$)")
-    has_gaps = not any(touching.match(cell) for row in rows.values() for cell in row)
-    return (lacks_corner or widths == {len(header)}) and is_header and has_gaps

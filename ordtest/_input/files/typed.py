@@ -63,7 +63,8 @@ class StatsRows:
         pyreadstat = import_extra("pyreadstat", "stats")
         options: dict[str, Any] = {"encoding": encoding} if encoding else {}
         catalogs = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
-        self.remarks, self.codes = remarks, dict[str, dict[str, Any]]()
+        self.remarks = remarks
+        self.codes: dict[str, dict[str, Any]] = {}
         self._read = partial(getattr(pyreadstat, f"read_{form}"), str(path), **options)
         self._explaining = partial(explaining, f"The file is not a readable {form} file")
         with self._explaining():
@@ -121,7 +122,8 @@ class ParquetRows:
             import_extra("pyarrow.parquet", "parquet").ParquetFile, io.BytesIO(data)
         )
         self._explaining = partial(explaining, "The file is not a readable Parquet file")
-        self.remarks, self.codes = remarks, dict[str, dict[str, Any]]()
+        self.remarks = remarks
+        self.codes: dict[str, dict[str, Any]] = {}
         with self._explaining():
             file = self._open()
             self._schema, self._meta = file.schema_arrow, file.metadata
@@ -144,15 +146,14 @@ class ParquetRows:
         columns = {}
         for j, field in fields.items():
             column = table[field.name].to_pandas().rename(field.name)
-            if types.is_dictionary(field.type):
-                column = column.cat.set_categories(
-                    column.cat.categories, ordered=field.type.ordered
-                )
-                columns[j] = (
-                    column.cat.rename_categories(as_text) if kinds[j] is Kind.LABELS else column
-                )
-            else:
+            if not types.is_dictionary(field.type):
                 columns[j] = _plain(column, kinds[j], self.remarks)
+                continue
+            # Older polars marks an enum in its own way.
+            if field.type.ordered or any(b"ENUM" in key for key in field.metadata or ()):
+                column = column.cat.as_ordered()
+            is_label = kinds[j] is Kind.LABELS
+            columns[j] = column.cat.rename_categories(as_text) if is_label else column
         return columns
 
     def _check_size(self, names: set[str]) -> None:
