@@ -1,6 +1,8 @@
 """The ordtest command."""
 
+import io
 import json
+import os
 import subprocess
 import sys
 
@@ -97,6 +99,13 @@ def test_strata_and_a_plot(run, tmp_path):
         (["table.csv", "--col-order", "None,Some,Marked"], "unknown labels"),
         (["table.csv", "--plot", "absent/a.png"], "absent"),
         (["--example", "ulcer", "--group", "arm"], "need a FILE"),
+        (["--example", "ulcer", "--transpose"], "need a FILE"),
+        ([*ROWS, "--where", "arm"], "COLUMN=VALUE"),
+        ([*ROWS, "--where", "arm=placebo"], "'Placebo', 'Treated'"),
+        ([*ROWS, "--transpose"], "applies to a crosstab"),
+        (["table.csv", "--plot", "a.xyz"], "a.xyz could not be written"),
+        (["table.csv", "--adjusted", "--divergence", "0"], "leave out --divergence"),
+        ([*ROWS, "--cluster", "id", "--order", "stochastic"], "leave out --order"),
     ],
 )
 def test_an_error_is_one_line(run, args, message):
@@ -111,3 +120,43 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--col-order" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_transpose_and_a_repeated_where(run, arthritis):
+    arthritis.T.to_csv("paper.csv")
+    assert run("paper.csv", "--transpose") == run("table.csv")
+    _, out, _ = run(*ROWS, "--where", "outcome=None", "--where=outcome=Some", "--format=json")
+    assert json.loads(out)["nobs"] == 56
+
+
+def test_a_failed_figure_is_one_line(run, monkeypatch):
+    def fail(*args, **options):
+        raise RuntimeError("latex could not\nbe found")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    message = "ordtest: error: a.png could not be written: latex could not be found\n"
+    assert run("table.csv", "--plot", "a.png") == (1, "", message)
+
+
+@pytest.mark.parametrize("form", ["html", "latex", "csv"])
+def test_files_are_utf8_whatever_the_console(run, arthritis, monkeypatch, form):
+    arthritis.rename(index={"Treated": "Lekią é"}).to_csv("table.csv")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    run("table.csv", "--format", form)
+    assert "Lekią é" in sys.stdout.buffer.getvalue().decode()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is full")
+def test_a_plot_ignores_the_inherited_backend_and_a_full_disk_is_one_line(tmp_path):
+    command = [sys.executable, "-m", "ordtest", "--example", "ulcer", "--solver", "direct"]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*command, "--plot", tmp_path / "a.png"],
+            env={**os.environ, "MPLBACKEND": "module://absent"},
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "No space left" in done.stderr

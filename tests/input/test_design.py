@@ -147,4 +147,5 @@ def test_too_many_dummies_point_to_strata(trial):
 def test_a_design_can_account_for_repeated_subjects(trial, options, is_doubted):
     visits = pd.concat([trial.assign(visit=1), trial.assign(visit=2)])
     _, remarks = enter(visits.assign(twin=-visits["patient"]), **options)
-    assert ["cluster='patient'" in doubt for doubt in remarks.doubts] == [True] * is_doubted
+    assert len(remarks.doubts) == int(is_doubted)
+    assert all("cluster='patient'" in doubt for doubt in remarks.doubts)

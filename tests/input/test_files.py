@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from ordtest import LROrderTest, OrdtestWarning, read_table
+from ordtest import LROrderTest, OrdtestWarning
 from ordtest._input.files import sheets
 from tests.oracles import ARTHRITIS_G2, subjects
 
@@ -20,16 +20,6 @@ CLEAN = "arm,None,Some,Marked\nPlacebo,29,7,7\nTreated,13,7,21\n"
 COUNTS = [[29, 7, 7], [13, 7, 21]]
 LEVELS = ["None", "Some", "Marked"]
 COLUMNS = {"group": "arm", "outcome": "outcome"}
-
-
-@pytest.fixture
-def read(tmp_path):
-    def save_and_read(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return save_and_read
 
 
 def workbook(**tabs):

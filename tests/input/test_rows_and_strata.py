@@ -91,7 +91,8 @@ def test_every_form_of_strata_gives_one_answer(rows):
         TEST.fit_data(rows, **COLUMNS, strata="sex", col_order=LEVELS),
         TEST.fit_data(rows.assign(site=1), **COLUMNS, strata=["site", "sex"], col_order=LEVELS),
     ]:
-        assert (res.statistic, res.pvalue) == approx((STRATIFIED["G2"], STRATIFIED["pvalue"]))
+        chi_bar = res.distribution.pvalue(res.statistic)
+        assert (res.statistic, chi_bar) == approx((STRATIFIED["G2"], STRATIFIED["pvalue"]))
         assert (res.nobs, len(res.strata), res.table.to_numpy().sum()) == (84, 2, 84)
 
 
@@ -116,7 +117,7 @@ def test_strata_may_lack_levels_or_groups():
         "e": male * 0,
     }
     res = TEST.fit_strata(tables)
-    alone = [TEST.fit(tables[name]).statistic for name in "ab"]
+    alone = [LROrderTest(method="exact").fit(tables[name]).statistic for name in "ab"]
     assert res.statistic == approx(sum(alone))
     assert (len(res.weights), list(res.strata)) == (4, list("abcd"))
     assert list(res.table.columns) == LEVELS

@@ -1,0 +1,186 @@
+"""Workbooks in their three formats: what they hide, and what would be ruinous to expand."""
+
+import io
+import sys
+import threading
+import warnings
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+import xlsxwriter
+import xlwt
+
+from ordtest import LROrderTest, OrdtestWarning
+from ordtest._input.files.books import pages
+
+TABLE = [["arm", "None", "Some", "Marked"], ["Placebo", 29, 7, 7], ["Treated", 13, 7, 21]]
+COUNTS = [row[1:] for row in TABLE[1:]]
+COLUMNS = {"group": "arm", "outcome": "y"}
+
+
+def xlsx(rows, hidden=(), change=None):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    for i in hidden:
+        book.active.row_dimensions[i + 1].hidden = True
+    if change:
+        change(book.active)
+    book.save(data)
+    return data.getvalue()
+
+
+def xls(rows, hidden=()):
+    book, data = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate(rows):
+        sheet.row(i).hidden = i in hidden
+        for j, value in enumerate(row):
+            if str(value).startswith("#"):
+                sheet.row(i).set_cell_error(j, value)
+            else:
+                sheet.write(i, j, xlwt.Formula(value[1:]) if str(value)[0] == "=" else value)
+    book.save(data)
+    return data.getvalue()
+
+
+def ods(rows, hidden=(), more=""):
+    def cell(value):
+        if str(value).startswith("="):
+            return f'<table:table-cell table:formula="of:{value}"/>'
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
+
+    body = "".join(
+        f'<table:table-row table:visibility="{"filter" if i in hidden else "visible"}">'
+        f"{''.join(map(cell, row))}</table:table-row>"
+        for i, row in enumerate(rows)
+    )
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        table = f'<table:table table:name="data">{body}{more}</table:table>'
+        archive.writestr("content.xml", f"<office:body {spaces}>{table}</office:body>")
+    return data.getvalue()
+
+
+def repeated(content):
+    return (
+        '<table:table-row table:number-rows-repeated="1000000">'
+        f'<table:table-cell table:number-columns-repeated="16000">{content}</table:table-cell>'
+        "</table:table-row>"
+    )
+
+
+@pytest.mark.parametrize("save", [xlsx, xls, ods])
+class TestEveryFormat:
+    def test_a_crosstab(self, read, save):
+        assert read(save([["Title"], [], *TABLE])).to_numpy().tolist() == COUNTS
+
+    def test_hidden_rows_are_read_and_reported(self, read, save):
+        with pytest.warns(OrdtestWarning, match=r"1 hidden or filtered row \(3\)"):
+            assert read(save(TABLE, hidden=[2])).to_numpy().tolist() == COUNTS
+
+    def test_errors_are_missing_in_rows_and_named_in_a_crosstab(self, read, save):
+        data = read(save([["arm", "y"], ["A", 1], ["B", 2], ["B", "#DIV/0!"]]), **COLUMNS)
+        assert list(data["y"].isna()) == [False, False, True]
+        assert "#DIV/0!" in data.attrs["ordtest_notes"][0]
+        with pytest.raises(ValueError, match="column 'Marked' holds '#REF!'"):
+            LROrderTest().fit(read(save([*TABLE, ["Other", 1, 2, "#REF!"]])))
+
+    @pytest.mark.filterwarnings("error::ordtest.OrdtestWarning")
+    def test_a_formula_without_a_value(self, read, save):
+        with pytest.raises((ValueError, OrdtestWarning), match=r"B3.*pen the workbook"):
+            read(save([["arm", "y"], ["A", 1], ["B", "=1+2"]]), **COLUMNS)
+
+    def test_damage_is_refused_clearly(self, read, save):
+        with pytest.raises(ValueError, match="Save it again"):
+            read(save(TABLE)[:700])
+
+
+@pytest.mark.parametrize("engine", ["odf", "xlsxwriter"])
+def test_merged_labels_from_other_writers(read, arthritis, engine):
+    data = io.BytesIO()
+    cells = arthritis.stack().rename_axis(["arm", "y"]).to_frame("n")
+    cells.to_excel(data, engine=engine)
+    rows = read(data.getvalue(), **COLUMNS, count="n")
+    assert rows.to_numpy().tolist() == cells.reset_index().to_numpy().tolist()
+
+
+def test_formulas_that_are_not_needed_need_no_value(read):
+    assert (
+        len(read(xlsx([["arm", "y", "bmi"], ["A", 1, "=1"], ["B", 2, "=2"]]), **COLUMNS)) == 2
+    )
+    assert read(xlsx([*TABLE, ["Total", "=1", "=2", "=3"]])).to_numpy().tolist() == COUNTS
+
+
+def test_a_calculated_zero_is_a_count(read):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data) as book:
+        book.calc_on_load = False
+        sheet = book.add_worksheet()
+        for i, row in enumerate(TABLE):
+            sheet.write_row(i, 0, row)
+        sheet.write_formula("D3", "=1-1", value=0)
+    assert read(data.getvalue()).iloc[-1, -1] == 0
+
+
+def test_a_hidden_column_of_a_crosstab_is_reported(read):
+    def hide(sheet):
+        sheet.column_dimensions["C"].hidden = True
+
+    with pytest.warns(OrdtestWarning, match=r"hidden columns \('C'\)"):
+        read(xlsx(TABLE, change=hide))
+
+
+def test_vast_ranges_cost_nothing(read):
+    def link(sheet):
+        sheet["A1"].hyperlink = "#A2"
+        sheet["A1"].hyperlink.ref = "F1:K1048576"
+
+    def far(sheet):
+        sheet["XFD1"] = "x"
+
+    assert read(xlsx(TABLE, change=link)).to_numpy().tolist() == COUNTS
+    assert read(ods(TABLE, more=repeated(""))).to_numpy().tolist() == COUNTS
+    assert (
+        len(read(xlsx([["arm", "y"], *[["A", 1]] * 20_000], change=far), **COLUMNS)) == 20_000
+    )
+
+
+def test_the_limits(read, monkeypatch):
+    monkeypatch.setattr(pages, "MAX_FILLED_CELLS", 1000)
+    with pytest.raises(ValueError, match="limit of 1,000 cells"):
+        read(ods(TABLE, more=repeated("<text:p>1</text:p>")))
+    monkeypatch.setattr(pages, "MAX_SPANNED_CELLS", 11)
+    with pytest.raises(ValueError, match="3 rows and 4 columns"):
+        read(xlsx(TABLE))
+
+
+def test_our_warnings_show_while_another_thread_reads(read, monkeypatch):
+    load = openpyxl.load_workbook
+
+    def load_beside_a_fit(*args, **options):
+        table = pd.DataFrame(COUNTS, columns=["a", "b", "c"])
+        other = threading.Thread(target=LROrderTest(solver="direct").fit, args=[table])
+        other.start()
+        other.join()
+        return load(*args, **options)
+
+    monkeypatch.setattr(openpyxl, "load_workbook", load_beside_a_fit)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        read(xlsx(TABLE))
+    assert [each.category for each in caught] == [OrdtestWarning]
+
+
+def test_without_xlrd_an_old_workbook_says_what_to_install(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xlrd", None)
+    with pytest.raises(ImportError, match="pip install xlrd"):
+        read(xls(TABLE))
