@@ -8,6 +8,8 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from ordtest import datasets
+    from ordtest._api.adjusted import AdjustedOrderTest
+    from ordtest._api.adjusted_results import AdjustedResults
     from ordtest._api.estimator import LROrderTest
     from ordtest._api.strata_results import StratifiedResults
     from ordtest._api.table_results import LROrderResults
@@ -18,13 +20,21 @@ if _typing.TYPE_CHECKING:
     from ordtest._planning.power import PowerResult
     from ordtest._planning.study import PowerStudy, power_study
     from ordtest._report.tables import Summary, SummaryTable
-    from ordtest._results.values import OrderTestResult, SuperiorityResult, WilcoxonResult
+    from ordtest._results.values import (
+        DominanceResult,
+        OrderTestResult,
+        SuperiorityResult,
+        WilcoxonResult,
+    )
     from ordtest._statistics.divergence import PhiDivergence
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdjustedOrderTest",
+    "AdjustedResults",
     "ChiBarSquared",
+    "DominanceResult",
     "LROrderResults",
     "LROrderTest",
     "OrderTestResult",
@@ -46,6 +56,8 @@ __all__ = [
 
 # Names load on first use, so that `ordtest --help` need not wait for pandas.
 _HOMES = {
+    "_api.adjusted": ["AdjustedOrderTest"],
+    "_api.adjusted_results": ["AdjustedResults"],
     "_api.estimator": ["LROrderTest"],
     "_api.strata_results": ["StratifiedResults"],
     "_api.table_results": ["LROrderResults"],
@@ -56,7 +68,12 @@ _HOMES = {
     "_planning.power": ["PowerResult"],
     "_planning.study": ["PowerStudy", "power_study"],
     "_report.tables": ["Summary", "SummaryTable"],
-    "_results.values": ["OrderTestResult", "SuperiorityResult", "WilcoxonResult"],
+    "_results.values": [
+        "DominanceResult",
+        "OrderTestResult",
+        "SuperiorityResult",
+        "WilcoxonResult",
+    ],
     "_statistics.divergence": ["PhiDivergence"],
 }
 

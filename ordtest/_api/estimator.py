@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Hashable, Iterable
-from typing import Any, TypeVar, overload
+from collections.abc import Hashable
+from typing import Any, overload
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ordtest._api import batch
+from ordtest._api.base import Estimator, Labels, delivered
 from ordtest._api.strata_results import StratifiedResults, strata_results
 from ordtest._api.table_results import LROrderResults, table_results
-from ordtest._common.errors import warn
 from ordtest._common.progress import showing
 from ordtest._inference.procedure import Procedure, make_procedure
 from ordtest._input.entrance import from_rows, from_table, from_tables
@@ -21,11 +20,8 @@ from ordtest._planning import power as planning
 from ordtest._planning.power import PowerResult
 from ordtest._statistics.divergence import PhiDivergence
 
-Labels = Iterable[Any] | None
-Results = TypeVar("Results", LROrderResults, StratifiedResults)
 
-
-class LROrderTest:
+class LROrderTest(Estimator):
     """Test equality of groups against the likelihood ratio order.
 
     Rows are groups and columns are outcome levels, both in order; subjects are assumed
@@ -94,25 +90,6 @@ class LROrderTest:
         self.n_resamples = n_resamples
         self.rng = rng
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments. `deep` is for scikit-learn, and has no effect."""
-        return {name: getattr(self, name) for name in _DEFAULTS}
-
-    def set_params(self, **params: Any) -> LROrderTest:
-        """Change constructor arguments, and return the estimator."""
-        if unknown := [name for name in params if name not in _DEFAULTS]:
-            raise ValueError(
-                f"Unknown parameter {unknown[0]!r}; choose from {', '.join(_DEFAULTS)}."
-            )
-        vars(self).update(params)
-        return self
-
-    def __repr__(self) -> str:
-        changed = (
-            f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(_DEFAULTS[k])
-        )
-        return f"{type(self).__name__}({', '.join(changed)})"
-
     def fit(
         self,
         table: Any,
@@ -145,7 +122,7 @@ class LROrderTest:
         grid = from_table(
             table, remarks, row_order=row_order, col_order=col_order, missing=missing
         )
-        return _delivered(table_results(procedure, grid, remarks.notes), remarks)
+        return delivered(table_results(procedure, grid, remarks.notes), remarks)
 
     @overload
     def fit_data(
@@ -218,8 +195,8 @@ class LROrderTest:
             missing=missing,
         )
         if isinstance(prepared, Grid):
-            return _delivered(table_results(procedure, prepared, remarks.notes), remarks)
-        return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
+            return delivered(table_results(procedure, prepared, remarks.notes), remarks)
+        return delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_strata(
         self,
@@ -248,7 +225,7 @@ class LROrderTest:
         prepared = from_tables(
             tables, remarks, row_order=row_order, col_order=col_order, missing=missing
         )
-        return _delivered(strata_results(procedure, prepared, remarks.notes), remarks)
+        return delivered(strata_results(procedure, prepared, remarks.notes), remarks)
 
     def fit_many(
         self,
@@ -372,16 +349,3 @@ class LROrderTest:
 
     def _procedure(self, simulates: bool = False) -> Procedure:
         return make_procedure(**self.get_params(), simulates=simulates)
-
-
-_DEFAULTS = {
-    name: each.default for name, each in inspect.signature(LROrderTest).parameters.items()
-}
-
-
-def _delivered(results: Results, remarks: Remarks) -> Results:
-    """Find the p-value now, so that `fit` is where errors and warnings appear."""
-    results.pvalue  # noqa: B018
-    for doubt in remarks.doubts + results._analysis.doubts:
-        warn(doubt)
-    return results

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ordtest._api.order_results import OrderResults
 from ordtest._common.checks import check_probability
-from ordtest._effects.superiority import table_superiority
 from ordtest._inference.equality import EqualityTest, Outcomes, run_test
 from ordtest._inference.procedure import Procedure
 from ordtest._input.grid import Grid
@@ -18,7 +17,7 @@ from ordtest._results import notes as sentences
 from ordtest._results.analysis import Analysis
 from ordtest._results.model import Model
 from ordtest._results.record import RankFinding, Record
-from ordtest._results.values import SuperiorityResult, WilcoxonResult
+from ordtest._results.values import WilcoxonResult
 from ordtest._statistics.families import WILCOXON
 from ordtest._statistics.ranks import rank_sum, rank_z
 
@@ -82,10 +81,8 @@ class LROrderResults(OrderResults):
     @cached_property
     def wilcoxon(self) -> WilcoxonResult:
         """Wilcoxon's mid-rank test for two groups, by the fit's alternative and method."""
-        self._require_two_groups("wilcoxon")
-        ranks = self._ranks(self._analysis.outcomes([WILCOXON]))
-        found = ranks.result
-        return WilcoxonResult(ranks.statistic, ranks.z, found.value, found.se, found.method)
+        self._analysis.groups.require_two("wilcoxon")
+        return self._ranks(self._analysis.outcomes([WILCOXON])).public()
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Local odds ratios, which compare neighbouring groups at neighbouring levels.
@@ -102,22 +99,6 @@ class LROrderResults(OrderResults):
             cell), and ``restricted``. Above 1, the later group favours the later level.
         """
         return self._model.odds_ratios(check_probability("alpha", alpha))
-
-    def superiority(self, alpha: float = 0.05) -> SuperiorityResult:
-        """P(a subject of the second group is at a later level) + P(tie) / 2.
-
-        It does not depend on `alternative`. The interval is Brunner and Munzel's on the
-        logit scale, or a conservative one if the groups do not overlap.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The interval has confidence ``1 - alpha``.
-        """
-        self._require_two_groups("superiority")
-        found = table_superiority(self._analysis.grid.values)
-        limits = found.limits(check_probability("alpha", alpha))
-        return SuperiorityResult(found.estimate, *limits, found.se)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the outcome by group, beside the observed and fitted likelihood ratios.
@@ -158,13 +139,6 @@ class LROrderResults(OrderResults):
             (conditional,) = test.conditional({WILCOXON: outcomes[WILCOXON][0]}).values()
             ranks = replace(ranks, conditional=conditional)
         return replace(record, wilcoxon=ranks, superiority=self.superiority(alpha))
-
-    def _require_two_groups(self, name: str) -> None:
-        if (groups := len(self._analysis.grid.rows)) != 2:
-            raise ValueError(
-                f"{name} applies to two groups only; this table has {groups}. "
-                "Pick two with row_order."
-            )
 
 
 def table_results(procedure: Procedure, grid: Grid, notes: Sequence[str]) -> LROrderResults:

@@ -26,6 +26,18 @@ def check_probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_margin(margin: Any) -> float:
+    """Return `margin` if it is a share from 0 up to 1."""
+    message = (
+        f"margin must be a share from 0 up to 1, such as 0.05 for 5 points; got {margin!r}."
+    )
+    if isinstance(margin, bool) or not isinstance(margin, Real):
+        raise TypeError(message)
+    if not 0 <= float(margin) < 1:
+        raise ValueError(message)
+    return float(margin)
+
+
 def check_count(name: str, value: Any) -> int:
     """Return `value` if it is a whole number of at least 1."""
     message = f"{name} must be a whole number of at least 1; got {value!r}."

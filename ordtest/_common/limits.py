@@ -3,6 +3,7 @@
 MAX_SUBJECTS = 10**12
 MAX_LEVELS = 1000
 MAX_ODDS_RATIOS = 200
+MAX_ADJUSTED_ENTRIES = 10**8
 # SciPy's binomial tails take the number of draws as a 32-bit integer.
 MAX_DRAWS = 2**31 - 1
 MAX_FILE_BYTES = 50_000_000

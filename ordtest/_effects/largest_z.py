@@ -1,5 +1,8 @@
 """The critical value of the largest absolute z along a Markov chain of normals."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -41,11 +44,23 @@ def _expectation(values: Floats, x: Floats, means: Floats, sd: float) -> Floats:
 
     The quadrature follows each density, so one far narrower than the grid does no harm.
     """
-    from scipy.interpolate import CubicSpline
-
     low, high = (x[0] - means) / sd, (x[-1] - means) / sd
     start, stop = np.maximum(low, -_REACH)[:, None], np.minimum(high, _REACH)[:, None]
     z = (start + stop) / 2 + (stop - start) / 2 * _POINTS
     masses = (stop - start) / 2 * _WEIGHTS * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    inside = (masses * CubicSpline(x, values)(means[:, None] + sd * z)).sum(1)
+    inside = (masses * _spline(values)((means[:, None] + sd * z) / x[-1])).sum(1)
     return inside + ndtr(low) + ndtr(-high)
+
+
+def _spline(values: Floats) -> Any:
+    from scipy.interpolate import PPoly
+
+    return PPoly.construct_fast(_spline_basis() @ values, _NODES)
+
+
+@cache
+def _spline_basis() -> Floats:
+    """The linear map from values at the nodes to their cubic spline's coefficients."""
+    from scipy.interpolate import CubicSpline
+
+    return np.asarray(CubicSpline(_NODES, np.eye(len(_NODES))).c)

@@ -14,7 +14,7 @@ from ordtest._common.progress import tracked
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null, Observed, PValues
 from ordtest._inference.procedure import Procedure
-from ordtest._inference.pvalue import PValue, is_stronger
+from ordtest._inference.pvalue import PValue, is_stronger, overruling
 from ordtest._orders.hypothesis import Fits, Hypothesis
 from ordtest._statistics.families import Evaluator, Statistic
 
@@ -116,9 +116,7 @@ class EqualityTest:
 
     def overruled(self, alpha: float) -> PValue | None:
         """The conditional p-value, if it denies an asymptotic one that is significant."""
-        if self.main.value <= alpha and (found := self.second_opinion) and found.value > alpha:
-            return found
-        return None
+        return overruling(self.main, lambda: self.second_opinion, alpha)
 
     @cached_property
     def order(self) -> tuple[float, PValue]:

@@ -49,8 +49,6 @@ def make_procedure(
         if phi != KULLBACK:
             raise ValueError(only_g2(order, f"divergence={divergence!r}"))
         family = "T"
-    # Resampling that nobody asked for has a fixed seed, so one table gives one answer.
-    is_random = rng is not None or simulates or method == "monte-carlo"
     return Procedure(
         Statistic(family, phi),
         check_choice("alternative", alternative, SIGNS),
@@ -58,8 +56,13 @@ def make_procedure(
         method,
         check_choice("solver", solver, ("cvxpy", "direct")),
         check_draws("n_resamples", n_resamples),
-        draw_seed(rng) if is_random else 0,
+        seed_for(rng, simulates or method == "monte-carlo"),
     )
+
+
+def seed_for(rng: Any, asked_for_randomness: bool) -> int:
+    """Resampling that nobody asked for has a fixed seed, so one table gives one answer."""
+    return draw_seed(rng) if asked_for_randomness or rng is not None else 0
 
 
 def only_g2(order: str, what: str) -> str:

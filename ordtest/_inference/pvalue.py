@@ -1,6 +1,7 @@
 """A p-value, with how it was found."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -48,3 +49,10 @@ def is_stronger(pvalue: Any, statistic: Any, rival_pvalue: Any, rival_statistic:
     """
     tied = np.abs(pvalue - rival_pvalue) <= 1e-9 * rival_pvalue
     return np.where(tied, statistic > rival_statistic * (1 + 1e-9), pvalue < rival_pvalue)
+
+
+def overruling(main: PValue, check: Callable[[], PValue | None], alpha: float) -> PValue | None:
+    """The second opinion if it denies a significant `main`. Only then is it worth finding."""
+    if main.value <= alpha and (found := check()) and found.value > alpha:
+        return found
+    return None

@@ -21,6 +21,7 @@ _HARMLESS_SHIFT = 0.05
 _SHIFT_PER_SKEWNESS = 0.12
 # The levels that a pilot checks, each with the largest true size that passes for it.
 _LARGEST_SIZES = {0.05: 0.06, 0.025: 0.031, 0.01: 0.015}
+PILOT_LEVELS = tuple(_LARGEST_SIZES)
 _LEAST_SIZE = 0.035
 
 
@@ -61,7 +62,7 @@ def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergen
 
 def pilot_thresholds(null: ChiBarSquared) -> list[float]:
     """The critical values whose true sizes a pilot of shuffles measures."""
-    return [critical_value(level, null.weights) for level in _LARGEST_SIZES]
+    return [critical_value(level, null.weights) for level in PILOT_LEVELS]
 
 
 def is_too_liberal(hits: Floats, draws: int) -> bool:

@@ -14,6 +14,7 @@ from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
 from ordtest._orders.order import Order, Shares, closed_form_work
 from ordtest._orders.stochastic import Stochastic
 
+DIRECTIONS = {1: "increasing", -1: "decreasing"}
 ORDERS = {
     order.name: order
     for order in (LIKELIHOOD_RATIO, HazardRate(), ReversedHazardRate(), Stochastic())
@@ -52,7 +53,7 @@ class Hypothesis:
 
     @property
     def direction(self) -> str | None:
-        return {1: "increasing", -1: "decreasing"}.get(self.sign)
+        return DIRECTIONS.get(self.sign)
 
     def order_at(self, shape: tuple[int, ...]) -> Order:
         """With two levels all orders are one, and the paper's has the best algorithms."""

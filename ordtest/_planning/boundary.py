@@ -7,13 +7,16 @@ import numpy as np
 from ordtest._common.arrays import Bools, Floats, Ints
 
 _SPOT_CHECKS = 24
+# Past a band with fewer strays than this, a trial or two are left, and those of the two
+# sides tend to cancel.
+_STRAYS = 0.1
 
 
 def settle(scores: Floats, test: Callable[[Ints], Bools], width: int) -> Bools:
     """The decisions of `test`, which rejects where the scores are high, give or take.
 
     Bisection finds the boundary. On each side of it, bands of `width` trials, then twice
-    as many and so on, get the real test, until one band agrees with its side throughout
+    as many and so on, get the real test, until one band all but agrees with its side
     and no spot check further out disagrees. A poor score thus costs time, not accuracy.
     """
     ranked = np.argsort(scores, kind="stable")
@@ -39,6 +42,6 @@ def _side(outwards: Ints, test: Callable[[Ints], Bools], expected: bool, width: 
         band = slice(start, max(2 * start, width))
         found[band] = test(outwards[band])
         start = band.stop
-        if (found[band] == expected).all() and start > furthest_surprise:
+        if (found[band] != expected).mean() < _STRAYS and start > furthest_surprise:
             break
     return found

@@ -9,6 +9,7 @@ from ordtest._common.arrays import (
     Bools,
     Floats,
     Ints,
+    as_stack,
     chunk_length,
     slices,
     without_empty_lines,
@@ -25,7 +26,7 @@ _ANCHORS = 12
 _SIMULATED_ANCHORS = 3
 _LEAST_WIDTH = 12
 # Weights cost about levels**3, and this much is too little to be worth saving.
-_FREE_WEIGHTS = 50_000
+_FREE_WEIGHTS = 8_000
 _TRIALS_PER_TICK = 16
 
 
@@ -54,7 +55,7 @@ class _Trials:
         self._values = np.empty((len(rule.statistics), len(tables)))
         length = chunk_length(tables[0].size)
         for part in tracked(slices(len(tables), length), -(-len(tables) // length), "chunk"):
-            for where, stack in without_empty_lines(tables[part]):
+            for where, stack in without_empty_lines(as_stack(tables[part])):
                 found = evaluate(stack, rule.statistics, rule.hypothesis)
                 self._values[:, part.start + where] = found
         critical = np.where(rule.is_rank, rule.critical_z, _rough_critical_values(rule, tables))

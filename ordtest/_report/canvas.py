@@ -10,24 +10,47 @@ from ordtest._common.errors import import_extra
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-
-
-def pyplot() -> Any:
-    """matplotlib.pyplot, or an error that says how to get it."""
-    import_extra("matplotlib", "plot")
-    return import_extra("matplotlib.pyplot", "plot")
+# In place of axes: a new figure that pyplot does not know of, and so never shows or keeps.
+OFF_SCREEN = object()
 
 
 def get_axes(
     given: Any, shape: tuple[int, int], size: tuple[float, float], **options: Any
 ) -> Sequence[Any]:
     """The user's axes as a flat list, or those of a new figure."""
-    if given is None:
-        _, given = pyplot().subplots(*shape, figsize=size, layout="constrained", **options)
+    if given is None or given is OFF_SCREEN:
+        import_extra("matplotlib", "plot")
+        if given is None:
+            new_figure = import_extra("matplotlib.pyplot", "plot").figure
+        else:
+            new_figure = import_extra("matplotlib.figure", "plot").Figure
+        given = new_figure(figsize=size, layout="constrained").subplots(*shape, **options)
     axes = list(np.ravel(given))
     if len(axes) != (wanted := shape[0] * shape[1]):
         raise ValueError(f"This plot needs {wanted} axes; ax has {len(axes)}.")
     return axes
+
+
+def panel_count(given: Any) -> int:
+    """A plot of two panels draws only its main one on a single axes."""
+    return 1 if given is not None and given is not OFF_SCREEN and np.size(given) == 1 else 2
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Evenly spaced positions, first and last included."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def plain_log_ticks(axis: Any, span: float) -> None:
+    """Label a logarithmic axis, whose ends have the ratio `span`, with plain numbers."""
+    from matplotlib import ticker
+
+    steps: tuple[float, ...] = (1,)
+    if span < 1000:
+        steps = (1, 1.5, 2, 3, 5, 7) if span < 8 else (1, 2, 5)
+    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def root_figure(ax: Any) -> Any:

@@ -29,6 +29,7 @@ def as_dict(record: Record) -> dict[str, Any]:
         "weights": record.weights,
         "statistics": [_member(each) for each in record.families],
         "notes": list(record.notes),
+        "conclusion": record.conclusion,
     }
     if record.strata:
         content["strata"] = [
@@ -49,8 +50,17 @@ def as_dict(record: Record) -> dict[str, Any]:
         content["odds_ratios"] = record.odds_ratios.reset_index().to_dict("records")
     if ranks := record.wilcoxon:
         content["wilcoxon"] = {**_test(ranks.statistic, ranks.result), "z": ranks.z}
-    if record.superiority:
-        content["superiority"] = asdict(record.superiority)
+    for key, result in (("superiority", record.superiority), ("dominance", record.dominance)):
+        if result:
+            content[key] = asdict(result)
+    if record.cutpoints is not None:
+        content["cutpoints"] = record.cutpoints.reset_index().to_dict("records")
+    if record.effects is not None:
+        content["effects"] = record.effects.to_dict("index")
+    if record.design:
+        content["design"] = record.design
+    if record.scores is not None:
+        content["scores"] = record.scores.to_numpy()
     return dict(_plain(content))
 
 

@@ -56,3 +56,8 @@ def headline(test: Finding) -> str:
         f"{test.name} = {number(test.statistic, 2)}, p {relation}{pvalue} "
         f"({test.result.method})"
     )
+
+
+def confidence(alpha: float) -> str:
+    """The confidence of an interval, as a percentage."""
+    return f"{100 * (1 - alpha):.6g}%"

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._report.canvas import COLOURS, fits, get_axes, label, pyplot, root_figure
+from ordtest._common.errors import import_extra
+from ordtest._report.canvas import (
+    COLOURS,
+    fits,
+    get_axes,
+    label,
+    panel_count,
+    plain_log_ticks,
+    root_figure,
+    thinned,
+)
 from ordtest._report.formats import headline
 from ordtest._results.record import Finding, stratum_name
 
@@ -18,15 +28,26 @@ _MOST_BARS = 40
 
 def plot_table(table: pd.DataFrame, fitted: Floats, test: Finding, ax: Any) -> Any:
     """Stacked bars beside the likelihood ratios; the bars alone for a single axes."""
-    panels = 1 if ax is not None and np.size(ax) == 1 else 2
-    height = 3.9 + 0.3 * min(len(table) - 2, 24) + _legend_height(table.columns)
-    axes = get_axes(ax, (1, panels), (12, height))
-    _bars(axes[0], table.to_numpy(), [label(row, 20) for row in table.index], table.columns)
+    axes = _group_bars(table, ax, panel_count(ax))
     axes[0].set_title("Outcome by group")
-    if panels == 2:
+    if len(axes) == 2:
         _ratios(axes[1], table, fitted)
         axes[1].set_title(headline(test))
     return root_figure(axes[0])
+
+
+def plot_pooled(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
+    """Stacked bars of the counts behind an adjusted test."""
+    (axes,) = _group_bars(table, ax, 1)
+    axes.set_title(f"Outcome by group, unadjusted\nAdjusted test: {headline(test)}")
+    return root_figure(axes)
+
+
+def _group_bars(table: pd.DataFrame, ax: Any, panels: int) -> Sequence[Any]:
+    height = 3.9 + 0.3 * min(len(table) - 2, 24) + _legend_height(table.columns)
+    axes = get_axes(ax, (1, panels), (6 + 3 * panels, height))
+    _bars(axes[0], table.to_numpy(), [label(row, 20) for row in table.index], table.columns)
+    return axes
 
 
 def plot_strata(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
@@ -41,18 +62,15 @@ def plot_strata(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
     return root_figure(axes)
 
 
-def _thinned(count: int, most: int) -> np.ndarray:
-    """Evenly spaced positions, first and last included."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
 def _bars(
     ax: Any, counts: Floats, names: list[str], levels: pd.Index, places: Sequence[float] = ()
 ) -> None:
     y = np.array(places or range(len(counts)), dtype=float)
     shares = 100 * counts / counts.sum(1, keepdims=True)
     edges = shares.cumsum(1)
-    colours = pyplot().get_cmap("viridis")(np.linspace(0.05, 0.95, len(levels)))
+    colours = import_extra("matplotlib", "plot").colormaps["viridis"](
+        np.linspace(0.05, 0.95, len(levels))
+    )
     handles = []
     for share, edge, colour in zip(shares.T, edges.T, colours, strict=True):
         style = {"color": colour, "edgecolor": "white", "linewidth": 0.6}
@@ -65,7 +83,7 @@ def _bars(
     for i in np.flatnonzero(np.diff(y) == 1):
         heights = np.broadcast_to([[y[i] + 0.31], [y[i + 1] - 0.31]], (2, len(levels) - 1))
         ax.plot(edges[i : i + 2, :-1], heights, color="0.5", linewidth=0.7)
-    ticks = _thinned(len(y), _MOST_BARS)
+    ticks = thinned(len(y), _MOST_BARS)
     ax.set_yticks(y[ticks], [f"{names[i]}\n(n = {counts[i].sum():,.0f})" for i in ticks])
     ax.set(xlim=(0, 100), ylim=(y[-1] + 0.5, -0.5), xlabel="Subjects (%)")
     ax.spines[["top", "right", "left"]].set_visible(False)
@@ -87,7 +105,7 @@ def _bars(
 
 def _legend(levels: pd.Index) -> tuple[np.ndarray, list[str], int]:
     """The levels that a legend has room for, their texts and its number of columns."""
-    shown = _thinned(len(levels), _MOST_TICKS)
+    shown = thinned(len(levels), _MOST_TICKS)
     texts = [label(levels[j], 30, 3) for j in shown]
     longest = max(len(line) for text in texts for line in text.split("\n"))
     return shown, texts, min(len(shown), 80 // (longest + 7))
@@ -154,8 +172,8 @@ def _ratios(ax: Any, table: pd.DataFrame, restricted: Floats) -> None:
     )
     ax.axhline(1, color="0.6", linewidth=0.8, linestyle=":", zorder=0)
     ax.set(yscale="log", ylabel="Likelihood ratio (log scale)", xlim=(-0.5, len(x) - 0.5))
-    _plain_log_ticks(ax, high / low)
-    ticks = _thinned(len(x), _MOST_TICKS)
+    plain_log_ticks(ax.yaxis, high / low)
+    ticks = thinned(len(x), _MOST_TICKS)
     crowded = not all(fits(table.columns[j], 66 // len(ticks)) for j in ticks)
     names = [
         label(table.columns[j], 50, 1) if crowded else label(table.columns[j], 66 // len(ticks))
@@ -164,12 +182,3 @@ def _ratios(ax: Any, table: pd.DataFrame, restricted: Floats) -> None:
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(ticks, names, size=9, **slant)
     ax.spines[["top", "right"]].set_visible(False)
-
-
-def _plain_log_ticks(ax: Any, span: float) -> None:
-    from matplotlib import ticker
-
-    steps = (1, 1.5, 2, 3, 5, 7) if span < 8 else (1, 2, 5) if span < 1000 else (1,)
-    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
-    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.yaxis.set_minor_locator(ticker.NullLocator())

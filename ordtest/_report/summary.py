@@ -6,15 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ordtest._orders.words import group_name
-from ordtest._report.formats import Number, method_name, number, probability, tail, whole
+from ordtest._report import effect_tables
+from ordtest._report.effect_tables import ABSENT
+from ordtest._report.formats import (
+    Number,
+    confidence,
+    method_name,
+    number,
+    probability,
+    tail,
+    whole,
+)
 from ordtest._report.tables import Summary, SummaryTable
 from ordtest._results.record import Finding, Record
 
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64
 _LEAST_WEIGHT = 1e-10
-_ABSENT = SummaryTable("", [], [])
+CONCLUSION = "Conclusion"
 
 
 def summarise(record: Record) -> Summary:
@@ -26,9 +35,12 @@ def summarise(record: Record) -> Summary:
         _strata,
         _families,
         _wilcoxon,
-        _superiority,
+        effect_tables.superiority,
         _weights,
         _odds_ratios,
+        _scores,
+        effect_tables.cutpoints,
+        effect_tables.effects,
         _notes,
     )
     return Summary([part(record) for part in parts])
@@ -38,25 +50,24 @@ def _chain(labels: Iterable[Any]) -> str:
     return " -> ".join(map(str, labels))
 
 
-def _confidence(record: Record) -> str:
-    return f"{100 * (1 - record.alpha):.6g}%"
-
-
 def _hypotheses(record: Record) -> SummaryTable:
     rows = [
+        [CONCLUSION, record.conclusion],
         ["H0", record.statement.null],
         ["H1", record.statement.alternative],
         ["Groups", _chain(record.table.index)],
         ["Levels", _chain(record.table.columns)],
         ["n", str(record.table.to_numpy().sum())],
     ]
+    if record.design:
+        rows.append(["Design", record.design])
     return SummaryTable(record.statement.title, [], rows)
 
 
 def _counts(record: Record) -> SummaryTable:
     """Levels go down the page, where any number of long labels fits."""
     if record.strata:
-        return _ABSENT
+        return ABSENT
     corner, table = "Level", record.table.T
     most = _ROOM_FOR_COUNTS // (max(len(whole(table.to_numpy().sum())), 6) + 2)
     if len(table.columns) > most:
@@ -81,6 +92,9 @@ def _tests(record: Record) -> SummaryTable:
     if record.conditional:
         conditional = replace(record.main, result=record.conditional)
         rows.append(_test_row(f"Conditional: {record.main.name}", conditional))
+    if test := record.dominance:
+        name = f"Dominance, margin {test.margin:g}: z" if test.margin else "Dominance: z"
+        rows.append([name, number(test.statistic), probability(test.pvalue), "asymptotic"])
     return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
 
 
@@ -120,26 +134,14 @@ def _families(record: Record) -> SummaryTable:
 
 def _wilcoxon(record: Record) -> SummaryTable:
     if (test := record.wilcoxon) is None:
-        return _ABSENT
+        return ABSENT
     rank_sum = Number(f"{test.statistic:.1f}".removesuffix(".0"))
     rows = [
         [rank_sum, number(test.z), probability(found.value), method_name(found)]
         for found in (test.result, test.conditional)
         if found
     ]
-    return SummaryTable("Wilcoxon mid-rank test", ["W", "z", "p-value", "method"], rows)
-
-
-def _superiority(record: Record) -> SummaryTable:
-    if (effect := record.superiority) is None:
-        return _ABSENT
-    first, second = map(group_name, record.table.index)
-    claim = f"P({second} > {first}) + P(tie)/2"
-    return SummaryTable(
-        f"Probability of superiority, with {_confidence(record)} interval",
-        ["", "estimate", "lower", "upper"],
-        [[claim, *map(number, (effect.estimate, effect.lower, effect.upper))]],
-    )
+    return SummaryTable(test.name, ["W", "z", "p-value", "method"], rows)
 
 
 def _weights(record: Record) -> SummaryTable:
@@ -161,8 +163,8 @@ def _weights(record: Record) -> SummaryTable:
 
 def _odds_ratios(record: Record) -> SummaryTable:
     if (ratios := record.odds_ratios) is None or ratios.empty or not record.shows_odds_ratios:
-        return _ABSENT
-    title = f"Local odds ratios, with {_confidence(record)} intervals"
+        return ABSENT
+    title = f"Local odds ratios, with {confidence(record.alpha)} intervals"
     header, labels = ["Groups", "Levels"], list(ratios.index)
     if len(record.table) == 2:
         title += f": {labels[0][0]}"
@@ -172,6 +174,13 @@ def _odds_ratios(record: Record) -> SummaryTable:
         for names, line in zip(labels, ratios.to_numpy(), strict=True)
     ]
     return SummaryTable(title, [*header, *ratios.columns], rows)
+
+
+def _scores(record: Record) -> SummaryTable:
+    if (scores := record.scores) is None or scores.hasnans:
+        return ABSENT
+    rows = [[str(level), number(score, 3)] for level, score in scores.items()]
+    return SummaryTable("Rising scores that best separate the groups", ["Level", "score"], rows)
 
 
 def _notes(record: Record) -> SummaryTable:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ordtest._adjusted.design import Design
 from ordtest._chibar.distribution import ChiBarSquared, polar
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
@@ -17,15 +19,19 @@ from ordtest._inference.pvalue import PValue
 from ordtest._input.grid import Grid
 from ordtest._orders.words import state
 from ordtest._results import notes
+from ordtest._results.conclusion import Facts
+from ordtest._results.groups import Groups
 from ordtest._results.record import Finding, Record
-from ordtest._results.related import weaker_pvalues
+from ordtest._results.related import rejections, weaker_pvalues
 from ordtest._results.values import OrderTestResult
 from ordtest._statistics.divergence import as_divergences, divergence_label
 from ordtest._statistics.families import WILCOXON, Statistic, both_families
 from ordtest._statistics.ranks import rank_trend
 
 USUAL_ALPHA = 0.05
-_MOST_DRAWS_TO_PLOT = 9999
+MOST_DRAWS_TO_PLOT = 9999
+# A conclusion runs a test for each group it steps down to.
+_MOST_GROUPS_TO_STEP = 10
 
 
 class Analysis:
@@ -43,6 +49,14 @@ class Analysis:
     @property
     def distribution(self) -> ChiBarSquared:
         return self.test.null.distribution
+
+    @cached_property
+    def groups(self) -> Groups:
+        """Effects. Pooling strata could reverse them, so those are compared within strata."""
+        test, design = self.test, None
+        if test.stratified:
+            design = Design.of_tables(test.tables)
+        return Groups(self.grid, design, test.hypothesis.sign, test.procedure.sides)
 
     @property
     def doubts(self) -> list[str]:
@@ -110,7 +124,7 @@ class Analysis:
         test = self.test
         if test.main.method == "asymptotic" or not test.null.stacks:
             return None
-        draws = min(test.main.draws or test.procedure.n_resamples, _MOST_DRAWS_TO_PLOT)
+        draws = min(test.main.draws or test.procedure.n_resamples, MOST_DRAWS_TO_PLOT)
         statistics = [test.procedure.statistic.canonical]
         chunks = test.null.resampler.draw(statistics, draws, test.procedure.seed)
         return np.hstack(list(chunks))[0]
@@ -158,6 +172,30 @@ class Analysis:
         if len(self.grid.rows) == 2 and not self.test.stratified:
             statistics.append(WILCOXON)
         return self.test.outcomes(statistics, brief=True) if statistics else {}
+
+    def facts(self, alpha: float) -> Facts:
+        """What a conclusion says of the test."""
+        test, groups = self.test, self.grid.rows
+        conditional = test.overruled(alpha)
+        unusable = math.isinf(test.statistic) and test.main.method == "asymptotic"
+        facts = Facts(
+            groups,
+            self.grid.columns,
+            alpha,
+            math.nan if unusable else (conditional or test.main).value,
+            test.hypothesis.sign,
+            either=test.procedure.sides > 1,
+            scope="within strata" if test.stratified else "",
+            overruled=test.main.value if conditional else None,
+        )
+        if not test.hypothesis.is_ordered:
+            return facts
+        value, order = test.order
+        if order.value <= alpha and math.isfinite(value):
+            return replace(facts, contradicted=(test.hypothesis.order.title, order.value))
+        if 2 < len(groups) <= _MOST_GROUPS_TO_STEP and facts.pvalue <= alpha:
+            return replace(facts, stepped_down=groups[len(groups) - rejections(test, alpha) :])
+        return facts
 
     def record(self, alpha: float) -> Record:
         """The parts of a report that one table and strata share."""

@@ -9,7 +9,7 @@ import pandas as pd
 from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import PValue
 from ordtest._orders.words import Statement
-from ordtest._results.values import SuperiorityResult
+from ordtest._results.values import DominanceResult, SuperiorityResult, WilcoxonResult
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class RankFinding:
     z: float
     result: PValue
     conditional: PValue | None = None
+    name: str = "Wilcoxon mid-rank test"
+
+    def public(self) -> WilcoxonResult:
+        found = self.result
+        return WilcoxonResult(self.statistic, self.z, found.value, found.se, found.method)
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,17 @@ class Record:
     params: pd.Series | None = None
     odds_ratios: pd.DataFrame | None = None
     shows_odds_ratios: bool = False
+    design: str | None = None
+    scores: pd.Series | None = None
+    conclusion: str = ""
+    cutpoints: pd.DataFrame | None = None
+    dominance: DominanceResult | None = None
+    effects: pd.DataFrame | None = None
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the effects allow for a design, and are not those of `table` alone."""
+        return bool(self.design or self.strata)
 
 
 def stratum_name(name: Any) -> str:

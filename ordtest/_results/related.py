@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def compare_orders(test: EqualityTest, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(lines, pd.Index(list(ORDERS), name="order"), columns)
 
 
-def steps(test: EqualityTest) -> Iterator[EqualityTest]:
+def _steps(test: EqualityTest) -> Iterator[EqualityTest]:
     """The tests of all groups, then of all but the last, and so on down to two."""
     yield test
     for groups in range(test.tables.shape[1] - 1, 1, -1):
@@ -55,11 +56,17 @@ def steps(test: EqualityTest) -> Iterator[EqualityTest]:
         )
 
 
+def rejections(test: EqualityTest, alpha: float) -> int:
+    """How many of the last groups `step_down` rejects, without the tests past those."""
+    found = ((each.overruled(alpha) or each.main).value for each in _steps(test))
+    return len(list(takewhile(lambda pvalue: pvalue <= alpha, found)))
+
+
 def step_down(test: EqualityTest, groups: pd.Index, alpha: float) -> pd.DataFrame:
     """See `LROrderResults.step_down`."""
     statistics, pvalues, replaced = [], [], []
     count = len(groups) - 1
-    for label, each in zip(groups[:0:-1], tracked(steps(test), count, "group"), strict=False):
+    for label, each in zip(groups[:0:-1], tracked(_steps(test), count, "group"), strict=False):
         conditional = each.overruled(alpha)
         statistics.append(each.statistic)
         pvalues.append((conditional or each.main).value)

@@ -23,10 +23,10 @@ class OrderTestResult:
 
 @dataclass(frozen=True)
 class WilcoxonResult:
-    """Wilcoxon's mid-rank test."""
+    """Wilcoxon's mid-rank test, or van Elteren's stratified form of it."""
 
     statistic: float
-    """W, the sum of the first group's mid-ranks."""
+    """W, the sum of the first group's mid-ranks; for van Elteren's, each over n + 1."""
     z: float
     """W in standard units: negative when the second group is higher."""
     pvalue: float
@@ -48,4 +48,22 @@ class SuperiorityResult:
     upper: float
     """The upper confidence limit."""
     se: float
-    """Brunner and Munzel's standard error; NaN for a group of one."""
+    """Brunner and Munzel's standard error, NaN for a group of one; or an adjusted one."""
+
+
+@dataclass(frozen=True)
+class DominanceResult:
+    """The test that the second group is ahead at every cut, or nowhere far behind."""
+
+    pvalue: float
+    """The largest of the cuts' one-sided p-values; doubled if the data chose `direction`."""
+    cut: str
+    """The weakest cut, as `cutpoints` labels it."""
+    bound: float
+    """The least margin that alpha would show. If negative, the lead shown at every cut."""
+    statistic: float
+    """The weakest cut's z."""
+    margin: float
+    """The margin that was tested."""
+    direction: str
+    """Whether "ahead" means at later levels ("increasing") or at earlier ones."""

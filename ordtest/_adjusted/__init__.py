@@ -1,0 +1,1 @@
+"""One effect common to all strata, allowing for covariates, clusters and weights."""

@@ -1,0 +1,190 @@
+"""Two groups' effects, averaged over strata and adjusted for covariates.
+
+Each effect is a weighted mean of the strata's differences in some value. Its variance is
+the sum of squares of the independent units' influences on that mean.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ordtest._adjusted.design import (
+    Design,
+    clusters_by_group,
+    distinct_within,
+    effective_number,
+    indicators,
+    sums_by,
+)
+from ordtest._common.arrays import Floats, Ints
+from ordtest._effects.shares import Shares, cut_correlations, shares_above
+from ordtest._effects.superiority import Superiority, placements, table_superiority
+
+# If a group typically has fewer units than this in a stratum, the strata are the units.
+_FEW_IN_A_CELL = 4
+_SEVERAL_STRATA = 5
+# With fewer subjects than this on one side of a cut, its own variance is no guide.
+_RARE = 5
+# A variance that strata or covariates have shrunk keeps this many squared subjects.
+_LEAST_DISCORDANT = 1.5
+
+
+class Contrast:
+    """The second group against the first, in a design where some stratum has both."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._basis = design, design.covariate_space.basis
+        self._totals = design.sizes.sum(1)
+        self._products = design.sizes.prod(1)
+        self._units, self._stretch, self._count = self._independent_units()
+
+    def _independent_units(self) -> tuple[Ints | None, Floats, float]:
+        """Each row's unit (None for subjects), each cell's factor, and how many count."""
+        design, cells = self._design, self._design.sizes.size
+        if design.cluster is None:
+            members = np.bincount(design.cell, design.count, cells)
+        else:
+            members = distinct_within(design.cell, design.cluster, cells).astype(float)
+        shares = self._products / self._totals
+        fewest = np.maximum(members.reshape(-1, 2).min(1), 1)
+        is_small = np.average(1 / fewest, weights=shares) > 1 / _FEW_IN_A_CELL
+        nested = design.cluster is None or (
+            distinct_within(design.cluster, design.stratum, 0).max() == 1
+        )
+        if is_small and nested and design.compares.sum() >= _SEVERAL_STRATA:
+            return design.stratum, np.ones(cells), effective_number(shares)
+        # Centring m units leaves (m - 1) / m of their variance.
+        stretch = np.sqrt(members / np.maximum(members - 1, 1))
+        if design.cluster is None:
+            return None, stretch, 2 * float(self._sizes(shares / shares.sum()).min())
+        return design.cluster, stretch, 2 * float(clusters_by_group(design).min())
+
+    @property
+    def _df(self) -> float:
+        return max(self._count - 2 - self._basis.shape[1], 2.0)
+
+    @property
+    def _small_sample_factor(self) -> float:
+        """For the degrees of freedom that the covariates, and the strata's mean, take."""
+        used = self._basis.shape[1] + (self._units is self._design.stratum)
+        count = self._design.count.sum() if self._units is None else self._count
+        return float(count / max(count - used, 1))
+
+    def _coefficients(self, weights: Floats) -> Floats:
+        """Each row's share of its group's mean, for these weights of the strata."""
+        design = self._design
+        return design.mass * weights[design.stratum] / design.sizes.ravel()[design.cell]
+
+    def _sizes(self, weights: Floats) -> Floats:
+        """The two groups' effective numbers of independent subjects."""
+        design = self._design
+        return 1 / np.bincount(design.group, self._coefficients(weights) ** 2 / design.count)
+
+    def _table(self, weights: Floats) -> Floats:
+        """The groups' standardised distributions, scaled to their effective sizes."""
+        design = self._design
+        cells = design.group * design.shape[1] + design.level
+        shares = np.bincount(cells, self._coefficients(weights), 2 * design.shape[1])
+        return shares.reshape(2, -1) * self._sizes(weights)[:, None]
+
+    def _estimate(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The weighted mean difference in each column, and the covariance of those."""
+        design, sizes = self._design, self._design.sizes.ravel()
+        signed = (
+            self._coefficients(weights) * (2 * design.group - 1) * self._stretch[design.cell]
+        )
+        share = design.mass * (weights / self._totals)[design.stratum]
+        estimates = np.empty(values.shape[1])
+        influences: Floats = np.empty(values.shape, order="F")
+        for j, column in enumerate(values.T):
+            sums = np.bincount(design.cell, design.mass * column, len(sizes))
+            means = sums / np.maximum(sizes, 1e-300)
+            differences = means[1::2] - means[::2]
+            estimates[j] = weights @ differences
+            influences[:, j] = signed * (column - means[design.cell])
+            influences[:, j] += share * (differences - estimates[j])[design.stratum]
+        if self._units is None:
+            influences /= np.sqrt(design.count)[:, None]
+        else:
+            influences = sums_by(self._units, influences)
+        return estimates, influences.T @ influences * self._small_sample_factor
+
+    @cached_property
+    def shares(self) -> Shares:
+        """Differences are the group's coefficients: with strata alone, Mantel-Haenszel's."""
+        design = self._design
+        weights = self._products / self._totals
+        weights /= weights.sum()
+        values, inflation = self._without_covariates(indicators(design.level, design.shape[1]))
+        difference, covariance = self._estimate(values, weights)
+        table = self._table(weights)
+        sizes = table.sum(1, keepdims=True)
+        above = _apart(shares_above(table), difference.clip(-1, 1), sizes)
+        effects = self._design_effects(above, sizes, inflation * np.diag(covariance))
+        variances = np.diag(covariance)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = np.diag(covariance, 1) / np.sqrt(variances[:-1] * variances[1:])
+        correlations = np.fmin(found, cut_correlations(table.sum(0))).clip(0, 1)
+        return Shares(above, sizes / effects, correlations, self._df)
+
+    def _without_covariates(self, columns: np.ndarray) -> tuple[Floats, float]:
+        """The columns less the covariates' part in a fit with the group, and its cost."""
+        design, values = self._design, np.array(columns, dtype=float, order="F")
+        if not self._basis.size:
+            return values, 1.0
+        group = design.centred(design.group[:, None])[:, 0]
+        rest = design.residuals(design.group[:, None])[:, 0]
+        left = max(float(design.mass @ rest**2), 1e-300)
+        for column in values.T:
+            slope = (design.mass * rest) @ column / left
+            column -= self._basis @ ((design.mass * (column - slope * group)) @ self._basis)
+        return values, float(design.mass @ group**2 / left)
+
+    def _design_effects(self, above: Floats, sizes: Floats, variances: Floats) -> Floats:
+        """Each cut's variance over the binomial one, guarded where it may have collapsed."""
+        binomial = (above * (1 - above) / sizes).sum(0)
+        guarded = _guarded(variances, binomial, _LEAST_DISCORDANT * (sizes**-2.0).sum())
+        effects = np.divide(guarded, binomial, out=np.ones_like(binomial), where=binomial > 0)
+        rare = (np.minimum(above, 1 - above) * sizes).min(0) < _RARE
+        floor = 1.0 if self._design.cluster is None else effects.max(initial=1)
+        return np.where(rare, np.maximum(effects, floor), effects)
+
+    @cached_property
+    def superiority(self) -> Superiority:
+        """The strata's own, with van Elteren's weights and Koch's adjustment for covariates."""
+        design = self._design
+        weights = self._products / (self._totals + 1)
+        weights /= weights.sum()
+        tables = design.tables()
+        places = placements(tables)
+        own = (places[:, 1] * tables[:, 1]).sum(1) / np.maximum(design.sizes[:, 1], 1e-300)
+        # These values have the means 0 and theta in the two groups, and theta's influences.
+        places[:, 0] += own[:, None] - 1
+        values = places[design.stratum, design.group, design.level]
+        found, covariance = self._estimate(np.column_stack([values, self._basis]), weights)
+        precision = np.linalg.pinv(covariance[1:, 1:], hermitian=True)
+        slopes = precision @ covariance[1:, 0]
+        estimate = float(np.clip(found[0] - slopes @ found[1:], 0, 1))
+        variance = max(covariance[0, 0] - slopes @ covariance[1:, 0], 0)
+        table = self._table(weights)
+        # The slopes are estimated too, which costs more the further apart the groups are.
+        cost = 1 + found[1:] @ precision @ found[1:] / max(self._df, 1)
+        floor = _LEAST_DISCORDANT / 4 * (table.sum(1) ** -2.0).sum()
+        plain = np.nan_to_num(table_superiority(table).se) ** 2
+        least = float(np.sqrt(_guarded(cost * variance, plain, floor)))
+        return Superiority(estimate, float(np.sqrt(variance)), table, self._df, least)
+
+
+def _guarded(variance: Floats, plain: Floats, allowance: float) -> Floats:
+    """Few discordant subjects make a variance too small: add to it, up to the plain one."""
+    return np.maximum(variance, np.minimum(plain, variance + allowance))
+
+
+def _apart(above: Floats, difference: Floats, sizes: Floats) -> Floats:
+    """Shares with the pooled mean of `above`, or the nearest in range, and this difference."""
+    pooled = (sizes * above).sum(0) / sizes.sum()
+    first = pooled - difference * sizes[1] / sizes.sum()
+    first = first.clip(np.maximum(-difference, 0), np.minimum(1 - difference, 1))
+    # Rounding must not leave a trace of a subject where there is none.
+    found = np.array([first, first + difference]).clip(0, 1)
+    return np.where(np.abs(found - above) < 1e-12, above, found)

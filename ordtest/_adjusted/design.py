@@ -1,0 +1,185 @@
+"""Subjects with their strata, covariates, clusters and weights, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ordtest._common.arrays import Bools, Floats, Ints
+
+# Shares of a column's sum of squares that are rounding error.
+_CONSTANT = 1e-24
+_COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Each array has an entry per row, and a row stands for `count` like subjects."""
+
+    shape: tuple[int, int]
+    """The numbers of groups and of levels."""
+    group: Ints
+    level: Ints
+    stratum: Ints
+    """Numbered from 0 without a gap, as `cluster` is."""
+    count: Floats
+    covariates: Floats
+    """Shape (rows, p), where p may be 0."""
+    cluster: Ints | None = None
+    weight: Floats | None = None
+
+    @staticmethod
+    def of_tables(tables: Floats) -> Design:
+        """A row for each non-empty cell of a stack with a table per stratum."""
+        tables = tables[tables.any((1, 2))]
+        stratum, group, level = np.nonzero(tables)
+        shape, counts = (tables.shape[1], tables.shape[2]), tables[stratum, group, level]
+        return Design(shape, group, level, stratum, counts, np.zeros((len(counts), 0)))
+
+    def merged(self) -> Design:
+        """With strata alone, rows are merged into cells where those are fewer."""
+        cells = self.strata * self.shape[0] * self.shape[1]
+        worthwhile = self.has_strata_alone and cells < len(self.group)
+        return Design.of_tables(self.tables()) if worthwhile else self
+
+    @property
+    def can_shuffle(self) -> bool:
+        """Whether subjects are exchangeable within strata under the null."""
+        return self.cluster is None and self.weight is None
+
+    @property
+    def has_strata_alone(self) -> bool:
+        return self.can_shuffle and not self.covariates.shape[1]
+
+    @cached_property
+    def strata(self) -> int:
+        return int(self.stratum.max()) + 1
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The count times the sampling weight, scaled to sum to the number of subjects."""
+        if self.weight is None:
+            return self.count
+        mass = self.count * (self.weight / self.weight.max())
+        return mass * (self.count.sum() / mass.sum())
+
+    @cached_property
+    def cell(self) -> Ints:
+        """The position of each row's stratum and group in `sizes`, flattened."""
+        return self.stratum * self.shape[0] + self.group
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Shape (strata, groups): the mass in each."""
+        found = np.bincount(self.cell, self.mass, self.strata * self.shape[0])
+        return np.asarray(found, float).reshape(self.strata, -1)
+
+    @cached_property
+    def compares(self) -> Bools:
+        """Which strata have more than one group."""
+        return np.count_nonzero(self.sizes, axis=1) > 1
+
+    def tables(self) -> Floats:
+        """Shape (strata, groups, levels): the mass in each cell."""
+        cells = self.cell * self.shape[1] + self.level
+        found = np.bincount(cells, self.mass, self.sizes.size * self.shape[1])
+        return np.asarray(found, float).reshape(self.strata, *self.shape)
+
+    def pair(self, later: int) -> Design:
+        """The first group and a later one."""
+        if self.shape[0] == 2:
+            return self
+        kept = np.flatnonzero((self.group == 0) | (self.group == later))
+        return Design(
+            (2, self.shape[1]),
+            np.minimum(self.group[kept], 1),
+            self.level[kept],
+            _renumbered(self.stratum[kept]),
+            self.count[kept],
+            self.covariates[kept],
+            None if self.cluster is None else _renumbered(self.cluster[kept]),
+            None if self.weight is None else self.weight[kept],
+        )
+
+    def centred(self, columns: np.ndarray) -> Floats:
+        """Each column less its stratum's mean. No dummy for a stratum is ever built."""
+        found, totals = np.array(columns, dtype=float, order="F"), self.sizes.sum(1)
+        for column in found.T:
+            column -= (np.bincount(self.stratum, self.mass * column) / totals)[self.stratum]
+        return found
+
+    def residuals(self, columns: np.ndarray) -> Floats:
+        """What a weighted least-squares fit on strata and covariates leaves of each column."""
+        found, basis = self.centred(columns), self.covariate_space.basis
+        if basis.size:
+            for column in found.T:
+                column -= basis @ ((self.mass * column) @ basis)
+        return found
+
+    @cached_property
+    def covariate_space(self) -> CovariateSpace:
+        centred = self.centred(self.covariates)
+        gram = centred.T @ (self.mass[:, None] * centred)
+        squares = np.einsum("i,ij,ij->j", self.mass, self.covariates, self.covariates)
+        constant = np.diag(gram) <= _CONSTANT * squares
+        # Gram and Schmidt's process, on the coefficients of the columns.
+        combinations, collinear = np.zeros((len(gram), 0)), np.zeros(len(gram), bool)
+        for j in np.flatnonzero(~constant):
+            new = np.eye(len(gram))[j] - combinations @ (combinations.T @ gram[j])
+            if (size := new @ gram @ new) <= _COLLINEAR * gram[j, j]:
+                collinear[j] = True
+            else:
+                combinations = np.column_stack([combinations, new / np.sqrt(size)])
+        return CovariateSpace(np.asfortranarray(centred @ combinations), constant, collinear)
+
+
+@dataclass(frozen=True)
+class CovariateSpace:
+    """What the covariates add to the strata, and which of them add nothing."""
+
+    basis: Floats
+    """Shape (rows, rank): centred within strata, and orthonormal under `Design.mass`."""
+    constant: Bools
+    collinear: Bools
+
+
+def indicators(codes: Ints, count: int) -> Bools:
+    """Shape (rows, count - 1): whether each code is above each of the others."""
+    return (codes > np.arange(count - 1)[:, None]).T
+
+
+def sums_by(codes: Ints, columns: Floats) -> Floats:
+    """Shape (codes, columns): each column's sum over the rows with each code."""
+    found = np.zeros((int(codes.max()) + 1, columns.shape[1]), order="F")
+    for total, column in zip(found.T, columns.T, strict=True):
+        total[:] = np.bincount(codes, column)
+    return found
+
+
+def distinct_within(outer: Ints, inner: Ints, length: int) -> Ints:
+    """For each of `length` outer codes, how many different inner codes its rows have."""
+    width = int(inner.max()) + 1
+    return np.bincount(np.unique(outer * width + inner) // width, minlength=length)
+
+
+def effective_number(sizes: Floats) -> float:
+    """Kish's: how many equal parts would have as much of a sum's variance in each."""
+    return float(sizes.sum() ** 2 / (sizes**2).sum()) if sizes.any() else 0.0
+
+
+def clusters_by_group(design: Design) -> Floats:
+    """Each group's effective number of clusters, or else of subjects, in the comparison."""
+    masses = design.mass * design.compares[design.stratum]
+    by_group = masses[:, None] * (design.group[:, None] == np.arange(design.shape[0]))
+    if design.cluster is not None:
+        return np.array(
+            [effective_number(each) for each in sums_by(design.cluster, by_group).T]
+        )
+    squares = (by_group**2 / design.count[:, None]).sum(0)
+    return by_group.sum(0) ** 2 / np.maximum(squares, 1e-300)
+
+
+def _renumbered(codes: Ints) -> Ints:
+    return (np.bincount(codes) > 0).cumsum()[codes] - 1

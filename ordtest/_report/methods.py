@@ -1,0 +1,65 @@
+"""A paragraph on the methods behind a record, fit to go into a paper."""
+
+from ordtest._report.formats import confidence
+from ordtest._results.record import Record
+
+_CITATION = (
+    "N. Martín, R. Mata and L. Pardo (2014), Comparing two treatments in terms of the "
+    "likelihood ratio order, arXiv:1402.6574"
+)
+
+
+def methods_paragraph(record: Record, version: str) -> str:
+    """The test, its p-value, the intervals, the software and the citation."""
+    sentences = [_test(record), _pvalue(record)]
+    if record.order_test:
+        sentences.append(
+            "The order test takes the order as its null hypothesis, and is calibrated at "
+            f"independence ({record.order_test.result.method} p-value)."
+        )
+    if record.cutpoints is not None:
+        sentences.append(
+            f"Differences at the cuts have Newcombe's intervals, simultaneous at "
+            f"{confidence(record.alpha)} through the largest absolute z. Dominance is an "
+            "intersection-union test of Miettinen and Nurminen's score tests, corrected for "
+            "skewness and continuity where events are few."
+        )
+        if record.is_adjusted:
+            sentences.append(
+                "Effects are weighted means of those within any strata, adjusted for any "
+                "covariates, with sandwich variances."
+            )
+        else:
+            sentences.append(
+                "Superiority, win odds and net benefit use Brunner and Munzel's variance, "
+                "and the common odds ratio is that of the proportional odds model."
+            )
+    sentences.append(f"The analysis used ordtest {version}, which builds on {_CITATION}.")
+    return " ".join(sentences)
+
+
+def _test(record: Record) -> str:
+    against = record.statement.title.partition(" against ")[2]
+    sentence = (
+        f"Equality of the groups was tested against {against}, with no scores for the levels"
+    )
+    if record.design:
+        return f"{sentence}, by a score test for this design: {record.design}."
+    if record.strata:
+        return (
+            f"{sentence}, by the sum of {record.main.name} over {len(record.strata):,} strata."
+        )
+    return f"{sentence}, by the statistic {record.main.name}."
+
+
+def _pvalue(record: Record) -> str:
+    found = record.main.result
+    limit = "chi-bar-squared" if record.direction else "chi-squared"
+    how = {
+        "asymptotic": f"comes from the large-sample {limit} distribution",
+        "exact": "is exact, given both margins",
+        "monte-carlo": f"comes from {found.draws:,} shuffles of the groups within any strata",
+    }[found.method]
+    if record.alternative == "either":
+        return f"The p-value is twice the smaller one-sided one, which {how}."
+    return f"The {'one-sided ' if record.direction else ''}p-value {how}."

@@ -1,0 +1,88 @@
+"""One self-contained HTML page: the conclusion, figures, tables, notes and methods."""
+
+import html
+import io
+import re
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ordtest._common.errors import import_extra, silenced
+from ordtest._report.methods import methods_paragraph
+from ordtest._report.summary import CONCLUSION, summarise
+from ordtest._report.tables import SummaryTable
+from ordtest._results.record import Record
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: #fff;
+  max-width: 60em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word; }
+h1 { font-size: 1.5em; }
+h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #ccc; break-after: avoid; }
+.conclusion { font-size: 1.08em; background: #f2f7fb; border-left: 4px solid #0072b2;
+  padding: 0.8em 1em; }
+figure { margin: 1.5em 0; break-inside: avoid; }
+figcaption { font-weight: bold; margin-bottom: 0.4em; }
+svg { width: 100%; height: auto; }
+table { font-variant-numeric: tabular-nums; }
+tr { break-inside: avoid; }
+caption { break-after: avoid; }
+@page { margin: 16mm; }
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
+  svg { max-height: 220mm; }
+  .short { break-inside: avoid; }
+}
+"""
+_SHORT_TABLE = 25
+
+
+def write_page(
+    path: str | PathLike[str], record: Record, figures: Mapping[str, Any], version: str
+) -> None:
+    """Build the whole page first, so that a failure leaves no half-written file."""
+    if not isinstance(path, str | PathLike):
+        raise TypeError(f"path must be a file name; got {type(path).__name__}.")
+    first, *tables = (each for each in summarise(record).tables if each.title != "Notes")
+    question = SummaryTable(
+        "Hypotheses", [], [row for row in first.rows if row[0] != CONCLUSION]
+    )
+    title = html.escape(first.title)
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
+        f'<h2>{CONCLUSION}</h2>\n<p class="conclusion">{html.escape(record.conclusion)}</p>',
+        "<h2>Figures</h2>",
+        *(
+            f"<figure>\n<figcaption>{caption}</figcaption>\n{_svg(figure, caption)}</figure>"
+            for caption, figure in figures.items()
+        ),
+        "<h2>Tables</h2>",
+        *map(_block, [question, *tables]),
+    ]
+    if record.notes:
+        items = (f"<li>{html.escape(note)}</li>" for note in record.notes)
+        lines += ["<h2>Notes</h2>\n<ol>", *items, "</ol>"]
+    methods = html.escape(methods_paragraph(record, version))
+    lines.append(f"<h2>Methods</h2>\n<p>{methods}</p>\n</body>\n</html>\n")
+    Path(path).expanduser().write_bytes("\n".join(lines).encode("utf-8", "replace"))
+
+
+def _block(table: SummaryTable) -> str:
+    kind = "short" if len(table.rows) <= _SHORT_TABLE else "long"
+    return f'<div class="{kind}">\n{table.as_html()}\n</div>'
+
+
+def _svg(figure: Any, caption: str) -> str:
+    """Inline SVG whose labels stay text, which the browser draws in any script."""
+    matplotlib, text = import_extra("matplotlib", "plot"), io.StringIO()
+    # The salt keeps two figures' identifiers apart, and the same on every run.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": caption}
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with silenced(UserWarning, "Glyph|Matplotlib currently"), matplotlib.rc_context(settings):
+        figure.savefig(text, format="svg", metadata=blank)
+    markup = text.getvalue()
+    body = markup[markup.index(">", markup.index("<svg")) :]
+    box = re.findall(r'viewBox="[^"]*"', markup)[0]
+    return f'<svg {box} role="img" aria-label="{caption}"{body}'
