@@ -1,0 +1,1 @@
+"""The calibration study: run it with python -m tests.calibration."""

@@ -1,0 +1,233 @@
+"""One table: the size of every test, and the coverage of every interval."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from ordtest import LROrderTest
+from tests.calibration.study import (
+    ALPHA,
+    Section,
+    above,
+    covers,
+    cuts_covered,
+    even,
+    shifted,
+    silent_rejection,
+    superiority,
+    watched,
+)
+
+ORDERS = {
+    "Likelihood ratio": "likelihood-ratio",
+    "Hazard": "hazard-rate",
+    "Reversed": "reversed-hazard-rate",
+    "Stochastic": "stochastic",
+}
+
+
+def fit(table, **params):
+    # Numbered labels keep sums from being taken for totals, and show which levels are left.
+    rows, columns = (pd.CategoricalIndex(range(n), ordered=True) for n in table.shape)
+    return LROrderTest(solver="direct", **params).fit(pd.DataFrame(table, rows, columns))
+
+
+def quiet_fit(table, **params):
+    return watched(lambda: fit(table, **params))[0]
+
+
+def draw(design, rng):
+    sizes, probs = design
+    return rng.multinomial(sizes, probs)
+
+
+def size_trial(design, rng):
+    table = draw(design, rng)
+    res, warned = watched(lambda: fit(table))
+    events = {"Plain": res.pvalue <= ALPHA, "Default": res.pvalue <= ALPHA and not warned}
+    for name, params in {
+        "Auto": {"method": "auto", "n_resamples": 199, "rng": rng},
+        "Either": {"alternative": "either"},
+        "Two-sided": {"alternative": "two-sided"},
+        **{name: {"order": ORDERS[name]} for name in list(ORDERS)[1:]},
+    }.items():
+        events[name] = silent_rejection(lambda params=params: fit(table, **params))
+    events["Wilcoxon"] = silent_rejection(lambda: res.wilcoxon) if len(table) == 2 else np.nan
+    return events
+
+
+SIZES = Section(
+    "Tests of equality on one table",
+    {
+        "100 + 100, 4 levels": ((100, 100), even(4)),
+        "20 + 4, 3 levels": ((20, 4), even(3)),
+        "18 + 18, 2 levels": ((18, 18), even(2)),
+        "200 + 200, 1% risk": ((200, 200), [0.01, 0.99]),
+        "1,000 + 70, 2% risk": ((1000, 70), [0.02, 0.98]),
+        "3,500 + 70, 8% risk": ((3500, 70), [0.08, 0.92]),
+        "500 + 10, rare top level": ((500, 10), [0.49, 0.49, 0.02]),
+        "200 + 40, rare ends": ((200, 40), [0.03, 0.3, 0.34, 0.3, 0.03]),
+        "30 + 30, 11 levels": ((30, 30), even(11)),
+        "300 + 300, 30 levels": ((300, 300), even(30)),
+        "5 doses of 30, 5% risk": ((30,) * 5, [0.05, 0.95]),
+        "3 doses of 12, 3 levels": ((12,) * 3, even(3)),
+    },
+    size_trial,
+    4000,
+    most=dict.fromkeys(["Default", "Either", "Two-sided", "Wilcoxon", *list(ORDERS)[1:]], 0.07)
+    | {"Auto": 0.06},
+    costly={"30 + 30, 11 levels": 4, "300 + 300, 30 levels": 4, "3 doses of 12, 3 levels": 4},
+)
+
+
+def order_trial(design, rng):
+    table = draw(design, rng)
+    return {
+        name: quiet_fit(table, order=order, alternative="increasing").test_order().pvalue
+        <= ALPHA
+        for name, order in ORDERS.items()
+    }
+
+
+ORDER_TESTS = Section(
+    "The order test, with the order true",
+    {
+        "100 + 100, 4 levels": ((100, 100), even(4)),
+        "32 + 32, 4 levels": ((32, 32), even(4)),
+        "20 + 20, 7 levels": ((20, 20), even(7)),
+        "30 + 30, 11 levels": ((30, 30), even(11)),
+        "50 + 50, continuous": ((50, 50), even(5000)),
+        "1,000 + 70, 2% risk": ((1000, 70), [0.98, 0.02]),
+        "30 + 30, 11 levels, odds ratio 2": ((30, 30), shifted(even(11), 2)),
+        "40 + 40, one step of 9": (
+            (40, 40),
+            [[0.3] * 3 + [0.1 / 3] * 3, [0.1 / 3] * 3 + [0.3] * 3],
+        ),
+        "3 doses of 12, 3 levels": ((12,) * 3, even(3)),
+    },
+    order_trial,
+    2000,
+    most=dict.fromkeys(ORDERS, 0.06),
+    costly={
+        "30 + 30, 11 levels": 2,
+        "50 + 50, continuous": 8,
+        "30 + 30, 11 levels, odds ratio 2": 4,
+        "40 + 40, one step of 9": 2,
+        "3 doses of 12, 3 levels": 8,
+    },
+)
+
+
+def interval_trial(design, rng):
+    probs = np.broadcast_to(design[1], (2, np.shape(design[1])[-1]))
+    res = quiet_fit(
+        draw(design, rng), alternative="two-sided", method="monte-carlo", n_resamples=1
+    )
+    effects, cuts, levels = res.effects(), res.cutpoints(), res.table.columns
+    first, second = above(probs)
+    ratios = np.exp(logit(second) - logit(first))
+    limits = {name: effects.loc[name, ["lower", "upper"]] for name in effects.index}
+    local = res.odds_ratios().iloc[:1]
+    kept = probs[:, np.asarray(levels[:2], dtype=int)]
+    return {
+        "Superiority": covers(*limits["superiority"], superiority(probs)),
+        "Common odds ratio": covers(*limits["common_odds_ratio"], ratios[0])
+        if np.allclose(ratios, ratios[0])
+        else np.nan,
+        "Differences, jointly": cuts_covered(cuts, levels, second - first),
+        "Odds ratios, jointly": cuts_covered(
+            cuts, levels, ratios, ("odds_ratio_lower", "odds_ratio_upper")
+        ),
+        "First local odds ratio": local[["lower", "upper"]].isna().all(axis=None)
+        or covers(
+            local["lower"], local["upper"], kept[0, 0] * kept[1, 1] / kept[0, 1] / kept[1, 0]
+        ),
+    }
+
+
+INTERVALS = Section(
+    "Coverage of 95% intervals on one table",
+    {
+        "100 + 100, 4 levels, odds ratio 2": ((100, 100), shifted(even(4), 2)),
+        "10 + 10, 3 levels": ((10, 10), even(3)),
+        "200 + 20, 5% at the first level": ((200, 20), [0.05, 0.95]),
+        "200 + 20, 15% at the first level": ((200, 20), [0.15, 0.85]),
+        "2,000 + 20, rare top level": ((2000, 20), [0.5, 0.492, 0.008]),
+        "200 + 200, 1% risk": ((200, 200), [0.01, 0.99]),
+        "60 + 30, rare ends, odds ratio 3": ((60, 30), shifted([0.03, 0.47, 0.47, 0.03], 3)),
+        "30 + 30, 11 levels, odds ratio 2": ((30, 30), shifted(even(11), 2)),
+        "20 + 20, near separation": ((20, 20), shifted([0.6, 0.3, 0.08, 0.02], 100)),
+        "100 + 15, near separation": ((100, 15), shifted([0.6, 0.3, 0.08, 0.02], 30)),
+        "100 + 100, crossing": ((100, 100), [[0.05, 0.65, 0.3], [0.1, 0.42, 0.48]]),
+        "100 + 20, one arm at both ends": ((100, 20), [[0.48, 0.04, 0.48], [0.05, 0.9, 0.05]]),
+    },
+    interval_trial,
+    2000,
+    least=dict.fromkeys(
+        [
+            "Superiority",
+            "Common odds ratio",
+            "Differences, jointly",
+            "Odds ratios, jointly",
+            "First local odds ratio",
+        ],
+        0.93,
+    ),
+)
+
+
+def boundary_trial(design, rng):
+    *rest, boundary = design
+    table = draw(rest, rng)
+    if isinstance(boundary, float):
+        res = quiet_fit(table, method="monte-carlo", n_resamples=1)
+        return {"Error": res.table.shape[1] > 1 and res.dominance(boundary).pvalue <= ALPHA}
+    steps, _ = watched(quiet_fit(table).step_down)
+    return {"Error": steps["reject"].iloc[: boundary - 1].any()}
+
+
+BOUNDARIES = Section(
+    "Dominance and step-down at their boundaries",
+    {
+        "Dominance, 100 + 100, level at one cut": (
+            (100, 100),
+            [[0.2, 0.6, 0.2], [0.2, 0.2, 0.6]],
+            0.0,
+        ),
+        "Dominance, 20 + 20, 2 levels": ((20, 20), even(2), 0.0),
+        "Dominance, 500 + 10, rare top level": (
+            (500, 10),
+            [[0.9, 0.08, 0.02], [0.1, 0.88, 0.02]],
+            0.0,
+        ),
+        "Dominance, 25 + 25, margin 0.1, no risk": (
+            (25, 25),
+            [[0.001, 0.8, 0.199], [0.101, 0.1, 0.799]],
+            0.1,
+        ),
+        "Dominance, 200 + 50, margin 0.05": (
+            (200, 50),
+            [[0.05, 0.75, 0.2], [0.1, 0.3, 0.6]],
+            0.05,
+        ),
+        "Step-down, 4 doses of 60, the last differs": ((60,) * 4, shifted(even(3), 1, 1, 6), 3),
+        "Step-down, 4 doses of 15, two differ": ((15,) * 4, shifted(even(3), 1, 8, 12), 2),
+        "Step-down, 1,000 + 70 + 70, 2% risk": (
+            (1000, 70, 70),
+            [[0.98, 0.02]] * 2 + [[0.7, 0.3]],
+            2,
+        ),
+        "Step-down, 200 + 200 + 200, 1% risk": (
+            (200,) * 3,
+            [[0.99, 0.01]] * 2 + [[0.9, 0.1]],
+            2,
+        ),
+    },
+    boundary_trial,
+    4000,
+    most={"Error": 0.065},
+    costly={
+        "Step-down, 4 doses of 60, the last differs": 2,
+        "Step-down, 4 doses of 15, two differ": 8,
+    },
+)
