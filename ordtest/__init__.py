@@ -28,7 +28,7 @@ if _typing.TYPE_CHECKING:
     )
     from ordtest._statistics.divergence import PhiDivergence
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdjustedOrderTest",

@@ -11,6 +11,7 @@ import ordtest
 EXAMPLES = (
     "ulcer",
     "streptomycin",
+    "streptomycin_strata",
     "arthritis",
     "tonsils",
     "remdesivir",

@@ -7,6 +7,7 @@ __all__ = [
     "load_malformations",
     "load_remdesivir",
     "load_streptomycin",
+    "load_streptomycin_strata",
     "load_tonsils",
     "load_trauma",
     "load_ulcer",
@@ -40,6 +41,23 @@ def load_streptomycin() -> _pd.DataFrame:
     ]
     counts = {"Control": [14, 6, 12, 3, 13, 4], "Streptomycin": [4, 6, 5, 2, 10, 28]}
     return _crosstab("arm", "radiograph", levels, counts)
+
+
+def load_streptomycin_strata() -> _pd.DataFrame:
+    """The trial of `load_streptomycin`, by the patient's condition on admission.
+
+    The rows are indexed by condition and arm, as `fit_strata` takes them.
+    """
+    levels = list(load_streptomycin().columns)
+    counts = {
+        "Good": {"Control": [0, 0, 0, 0, 6, 2], "Streptomycin": [0, 0, 0, 0, 0, 8]},
+        "Fair": {"Control": [0, 0, 9, 2, 7, 2], "Streptomycin": [0, 2, 1, 0, 4, 10]},
+        "Poor": {"Control": [14, 6, 3, 1, 0, 0], "Streptomycin": [4, 4, 4, 2, 6, 10]},
+    }
+    tables = {
+        name: _crosstab("arm", "radiograph", levels, each) for name, each in counts.items()
+    }
+    return _pd.concat(tables, names=["condition"])
 
 
 def load_arthritis() -> _pd.DataFrame:

@@ -13,6 +13,8 @@ import pandas as pd
 from ordtest import LROrderTest, OrdtestWarning
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
+WIDER = json.loads((Path(__file__).parent / "reference_wider.json").read_text())
+ORDERS = ["likelihood-ratio", "hazard-rate", "reversed-hazard-rate", "stochastic"]
 TABLES = REFERENCE["tables"]
 ULCER = TABLES["ulcer"]["counts"]
 TRAUMA = TABLES["trauma_gos"]["counts"]

@@ -21,7 +21,8 @@ class AdjustedOrderTest(Estimator):
     One score test covers strata (down to matched pairs), covariates, clusters and sampling
     weights, with no scores for the levels. It looks for an effect common to all strata.
     Randomisation makes it valid whatever the covariates' true effect, but it is no cure
-    for confounding. On one table it is the paper's X2 times (n - 1) / n.
+    for confounding. For two groups in one table it is the paper's X2 times
+    (n - 1) / n.
 
     Parameters
     ----------

@@ -12,6 +12,7 @@ from ordtest._effects.shares import quantile
 # Data are thin if half a subject at each end moves the estimate by this share of its
 # standard error, or raises its variance by this share.
 _THIN = 0.125
+_FEW_DF = 25
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,13 @@ def table_superiority(table: Floats) -> Superiority:
     shares = table / sizes[:, None]
     means = np.clip((shares * places).sum(1), 0, 1)
     spreads = (shares * (places - means[:, None]) ** 2).sum(1)
-    se = float(np.sqrt((spreads / (sizes - 1)).sum())) if sizes.min() > 1 else np.nan
-    return Superiority(float(means[1]), se, table)
+    if sizes.min() <= 1:
+        return Superiority(float(means[1]), np.nan, table)
+    variances = spreads / (sizes - 1)
+    # Satterthwaite's degrees of freedom matter only if a small group gives most of the error.
+    df = variances.sum() ** 2 / max((variances**2 / (sizes - 1)).sum(), 1e-300)
+    se = float(np.sqrt(variances.sum()))
+    return Superiority(float(means[1]), se, table, df if 0 < df < _FEW_DF else np.inf)
 
 
 def _logit_limits(estimate: float, se: float, z: float) -> list[float]:

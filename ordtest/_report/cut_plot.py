@@ -9,6 +9,7 @@ from ordtest._common.arrays import Floats
 from ordtest._orders.words import group_name, level_name
 from ordtest._report.canvas import (
     COLOURS,
+    OFF_SCREEN,
     get_axes,
     label,
     panel_count,
@@ -30,7 +31,7 @@ def plot_cutpoints(
     ticks = thinned(len(cuts), _MOST_TICKS)
     names = [label(level_name(table.columns[j + 1]), 28, 2) for j in ticks]
     lines = max(name.count("\n") + 1 for name in names)
-    height = 2.2 + (0.2 + 0.16 * lines) * len(ticks)
+    height = 1.8 + (0.2 + 0.16 * lines) * len(ticks)
     axes = get_axes(ax, (1, panel_count(ax)), (10, height), sharey=True)
     first, second = (label(group_name(each), 36, 1) for each in table.index)
     if len(axes) == 2:
@@ -44,15 +45,13 @@ def plot_cutpoints(
         each.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylabel("At this level or later")
     handles, texts = axes[-1].get_legend_handles_labels()
-    axes[-1].legend(
-        handles,
-        [text.format(confidence(alpha)) for text in texts],
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=5.6,
-        frameon=False,
-        fontsize=9,
-    )
+    entries = handles, [text.format(confidence(alpha)) for text in texts]
+    if ax is None or ax is OFF_SCREEN:
+        # Below both panels, where a long legend cannot squeeze either.
+        place = {"loc": "outside lower center", "ncols": 2, "frameon": False}
+        root_figure(axes[0]).legend(*entries, fontsize=9, **place)
+    else:
+        axes[-1].legend(*entries, fontsize=8)
     return root_figure(axes[0])
 
 
@@ -74,7 +73,8 @@ def _odds_ratios(ax: Any, cuts: pd.DataFrame, effects: pd.DataFrame | None) -> N
     _intervals(ax, shown, 1)
     # An open arrowhead marks an odds ratio of 0 or infinity.
     for limit, edge, arrow in ((0, low, "<"), (np.inf, high, ">")):
-        y = np.flatnonzero(values[:, 0] == limit)
+        if not (y := np.flatnonzero(values[:, 0] == limit)).size:
+            continue
         ax.plot(
             np.full(len(y), edge), y, arrow, color=COLOURS[0], fillstyle="none", clip_on=False
         )
@@ -85,4 +85,4 @@ def _odds_ratios(ax: Any, cuts: pd.DataFrame, effects: pd.DataFrame | None) -> N
         ax.axvline(estimate, color=COLOURS[1], linewidth=1.2, zorder=1, label=name)
         ax.axvspan(lower, upper, color=COLOURS[1], alpha=0.12, linewidth=0, zorder=0)
     ax.set(xscale="log", xlim=(low, high))
-    plain_log_ticks(ax.xaxis, high / low)
+    plain_log_ticks(ax.xaxis, (high / low) ** 1.3)

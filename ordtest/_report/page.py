@@ -11,7 +11,7 @@ from typing import Any
 from ordtest._common.errors import import_extra, silenced
 from ordtest._report.methods import methods_paragraph
 from ordtest._report.summary import CONCLUSION, summarise
-from ordtest._report.tables import SummaryTable
+from ordtest._report.tables import CHARSET, SummaryTable
 from ordtest._results.record import Record
 
 _STYLE = """
@@ -35,6 +35,14 @@ caption { break-after: avoid; }
 }
 """
 _SHORT_TABLE = 25
+_TECHNICAL = (
+    "Power-divergence",
+    "Wilcoxon",
+    "Van Elteren",
+    "Chi-bar",
+    "Local odds",
+    "Each stratum",
+)
 
 
 def write_page(
@@ -44,6 +52,8 @@ def write_page(
     if not isinstance(path, str | PathLike):
         raise TypeError(f"path must be a file name; got {type(path).__name__}.")
     first, *tables = (each for each in summarise(record).tables if each.title != "Notes")
+    # What a colleague asks next comes before the checks that a statistician wants.
+    tables.sort(key=lambda table: table.title.startswith(_TECHNICAL))
     question = SummaryTable(
         "Hypotheses", [], [row for row in first.rows if row[0] != CONCLUSION]
     )
@@ -71,7 +81,7 @@ def write_page(
 
 def _block(table: SummaryTable) -> str:
     kind = "short" if len(table.rows) <= _SHORT_TABLE else "long"
-    return f'<div class="{kind}">\n{table.as_html()}\n</div>'
+    return f'<div class="{kind}">\n{table.as_html().replace(CHARSET, "")}\n</div>'
 
 
 def _svg(figure: Any, caption: str) -> str:
@@ -80,7 +90,7 @@ def _svg(figure: Any, caption: str) -> str:
     # The salt keeps two figures' identifiers apart, and the same on every run.
     settings = {"svg.fonttype": "none", "svg.hashsalt": caption}
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    with silenced(UserWarning, "Glyph|Matplotlib currently"), matplotlib.rc_context(settings):
+    with silenced(UserWarning, "Glyph"), matplotlib.rc_context(settings):
         figure.savefig(text, format="svg", metadata=blank)
     markup = text.getvalue()
     body = markup[markup.index(">", markup.index("<svg")) :]

@@ -22,7 +22,7 @@ _GAP = 2
 _TABLE_STYLE = "border-collapse: collapse; margin: 0 0 1.5em; min-width: 24em; max-width: 60em"
 _CAPTION_STYLE = "caption-side: top; text-align: left; font-weight: bold; padding: 0.3em 0.6em"
 _CELL_STYLE = "padding: 0.2em 0.6em; vertical-align: top"
-_CHARSET = '<meta charset="utf-8"/>'
+CHARSET = '<meta charset="utf-8"/>'
 _RULE = "border-bottom: 1px solid"
 # What a spreadsheet would run as a formula, turn into a date or strip of zeros.
 _NOT_INERT = re.compile(r'[\s"]*[=+\-@]|\d+([-/:]\d+)+$|0\d+$')
@@ -172,9 +172,7 @@ def _with_charset(fragment: str) -> str:
     """Browsers look for the encoding in a file's first kilobyte, inside a table or not."""
     if fragment.isascii():
         return fragment
-    return re.sub(
-        "<caption[^>]*>", rf"\g<0>{_CHARSET}", fragment.replace(_CHARSET, ""), count=1
-    )
+    return re.sub("<caption[^>]*>", rf"\g<0>{CHARSET}", fragment.replace(CHARSET, ""), count=1)
 
 
 def _inert(cell: str) -> str:

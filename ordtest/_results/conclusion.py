@@ -201,7 +201,7 @@ def _verdict(facts: Facts, cuts: pd.DataFrame, test: DominanceResult, scale: _Sc
     first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
     behind = np.flatnonzero(cuts["upper"] < 0 if scale.sign > 0 else cuts["lower"] > 0).tolist()
     margin = f"{100 * test.margin:.6g} points"
-    figure = f"dominance {p_equals(test.pvalue)}"
+    figure = p_equals(test.pvalue)
     if test.margin:
         figure += f" with a margin of {margin}"
     if test.bound < 0 and not behind:

@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from ordtest import LROrderTest, datasets
+from ordtest import AdjustedOrderTest, LROrderTest, datasets
 from ordtest._cli import EXAMPLES, main
+from tests.adjusted.trials import COLUMNS, trial
 from tests.oracles import TABLES, subjects
 
 STREP = TABLES["strep_tb"]
@@ -160,3 +161,28 @@ def test_a_plot_ignores_the_inherited_backend_and_a_full_disk_is_one_line(tmp_pa
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "No space left" in done.stderr
+
+
+def test_an_order_a_margin_and_a_report(run, tmp_path):
+    flags = ["--order", "stochastic", "--alternative", "either", "--margin", "0.1"]
+    _, out, err = run("--example", "ulcer", *flags, "--format", "json", "--report", "page.html")
+    content = json.loads(out)
+    assert (content["pvalue"], err) == (approx(2 * 0.05410904), "")
+    assert content["dominance"]["pvalue"] == approx(2 * 0.0113149, rel=1e-5)
+    assert "10 points" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_the_adjusted_test(run, rng):
+    data = trial(rng)
+    data.to_csv("trial.csv", index=False)
+    design = {"strata": "site", "cluster": "patient", "sample_weight": "w"}
+    flags = [f"--{key.replace('_', '-')}={name}" for key, name in {**COLUMNS, **design}.items()]
+    _, out, err = run(
+        "trial.csv", *flags, "--covariate=age", "--covariate=sex", "--format=json"
+    )
+    expected = AdjustedOrderTest().fit_data(
+        data, **COLUMNS, **design, covariates=["age", "sex"]
+    )
+    assert (json.loads(out)["statistic"], err) == (approx(expected.statistic), "")
+    assert "3 strata" in run("--example", "streptomycin_strata", "--adjusted")[1]
+    assert "no adjustment" in run("table.csv", "--adjusted")[1]

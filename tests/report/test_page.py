@@ -1,0 +1,85 @@
+"""The HTML page, and the plot of the cuts."""
+
+import re
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import ordtest
+from ordtest import LROrderTest, datasets
+from tests.oracles import ULCER, fit
+
+LABELS = ["<script>alert(1)</script>", "$a^$ & b", "{0} 改善", '"q"']
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.texts = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.attributes += attrs
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.mark.parametrize(
+    ("make", "figures"),
+    [
+        (lambda: fit(pd.DataFrame(ULCER, ["<i>old", "new</svg>"], LABELS)), 2),
+        (lambda: fit(datasets.load_trauma(), order="stochastic", alternative="either"), 1),
+        (lambda: LROrderTest().fit_strata(datasets.load_streptomycin_strata()), 2),
+        (lambda: fit([[0, 3], [0, 4]]), 1),
+    ],
+)
+def test_the_page_is_whole_and_needs_nothing_else(tmp_path, make, figures):
+    res = make()
+    res.report(tmp_path / "page.html")
+    page = Page(tmp_path / "page.html")
+    text = "".join(page.texts)
+    assert page.tags.count("svg") == figures
+    assert page.tags.index("p") < page.tags.index("svg") < page.tags.index("table")
+    assert not {"script", "link", "img", "i"} & set(page.tags)
+    assert all(
+        value.startswith("#") for key, value in page.attributes if re.search("href|src", key)
+    )
+    assert "http" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+    for part in (
+        res.conclusion,
+        *res.notes,
+        *map(str, res.table.columns),
+        "arXiv:1402.6574",
+        ordtest.__version__,
+    ):
+        assert part in text
+    assert plt.get_fignums() == []
+
+
+def test_the_plot_shows_each_cut_beside_the_common_odds_ratio():
+    res = fit(ULCER)
+    cuts, figure = res.cutpoints(), res.plot_cutpoints()
+    differences, ratios = figure.axes
+    figure.canvas.draw()
+    assert_allclose(differences.lines[0].get_xdata(), 100 * cuts["difference"])
+    ends = [segment[:, 0] for segment in ratios.collections[0].get_segments()]
+    assert_allclose(ends, cuts[["odds_ratio_lower", "odds_ratio_upper"]])
+    assert_allclose(ratios.lines[-1].get_xdata(), 2.932028, rtol=1e-6)
+    assert min(ax.get_position().width for ax in figure.axes) > 0.3
+
+
+@pytest.mark.parametrize(
+    "table", [[[9, 3, 0], [0, 2, 8]], [[6, 0], [0, 9]], np.arange(120).reshape(2, 60) % 7]
+)
+def test_the_plot_copes_with_zeros_and_takes_axes(table):
+    figure, ax = plt.subplots()
+    assert fit(table).plot_cutpoints(ax) is figure
+    figure.canvas.draw()
+    assert np.isfinite(ax.get_xlim()).all()
+    assert ax.has_data()

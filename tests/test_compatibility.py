@@ -1,0 +1,42 @@
+"""Programs written against an earlier release keep working."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from tests import released
+
+RECORDS = sorted(Path(__file__).parent.glob("released_*.json"))
+
+
+@pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
+def promised(request):
+    return json.loads(request.param.read_text())
+
+
+def test_names_and_arguments(promised):
+    current = released.names()
+    assert len(promised["names"]) > 80
+    for name, before in promised["names"].items():
+        now = current[name]
+        positional = [each for each in before if " KEYWORD_ONLY " not in each]
+        assert now[: len(positional)] == positional, name
+        assert set(before) <= set(now), name
+        assert not [each for each in set(now) - set(before) if each.endswith(" ")], name
+
+
+def test_flags(promised):
+    assert (
+        {"--group", "--seed", "--no-header"} <= set(promised["flags"]) <= set(released.flags())
+    )
+
+
+def test_keys_tables_and_figures(promised):
+    current = released.results()
+    for name, before in promised["results"].items():
+        now = current[name]
+        assert set(before["keys"]) <= set(now["keys"]), name
+        assert now["tables"][: len(before["tables"])] == before["tables"], name
+        assert now["figures"] == approx(before["figures"], rel=1e-9), name
