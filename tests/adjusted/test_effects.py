@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pytest import approx
 
-from ordtest import AdjustedOrderTest, LROrderTest
+from ordtest import AdjustedOrderTest, LROrderTest, OrdtestWarning
 from tests.adjusted.trials import COLUMNS, trial
 from tests.oracles import ULCER, fit
 
@@ -65,14 +65,14 @@ def test_pairs_that_all_agree_still_leave_a_doubt():
 
 
 def test_a_covariate_removes_its_own_imbalance_from_superiority(rng):
-    data = trial(rng, patients=4000, visits=1)
-    fair = TEST.fit_data(data, **COLUMNS).superiority()
-    # Dropping a few young controls tilts the groups, within what chance allows.
-    tilted = data.drop(data.query("arm == 0 and age < 50").index[:60])
-    plain, adjusted = (
-        TEST.fit_data(tilted, **COLUMNS, covariates=c).superiority() for c in (None, "age")
-    )
-    assert abs(adjusted.estimate - fair.estimate) < abs(plain.estimate - fair.estimate)
+    data = trial(rng, patients=4000, visits=1).assign(arm=lambda d: rng.permutation(d["arm"]))
+    # With no effect, a group that is five years younger only seems to be ahead.
+    data = data.query("arm == 0 or age < 65")
+    plain = TEST.fit_data(data, **COLUMNS).superiority()
+    with pytest.warns(OrdtestWarning, match="predict the group"):
+        adjusted = TEST.fit_data(data, **COLUMNS, covariates="age").superiority()
+    assert adjusted.lower < 0.5 < plain.lower
+    assert plain.estimate - adjusted.estimate > 0.015
     assert adjusted.se < plain.se
 
 

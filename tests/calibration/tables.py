@@ -1,5 +1,7 @@
 """One table: the size of every test, and the coverage of every interval."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import logit
@@ -26,14 +28,14 @@ ORDERS = {
 }
 
 
-def fit(table, **params):
+def fit_table(table, **params):
     # Numbered labels keep sums from being taken for totals, and show which levels are left.
     rows, columns = (pd.CategoricalIndex(range(n), ordered=True) for n in table.shape)
     return LROrderTest(solver="direct", **params).fit(pd.DataFrame(table, rows, columns))
 
 
 def quiet_fit(table, **params):
-    return watched(lambda: fit(table, **params))[0]
+    return watched(lambda: fit_table(table, **params))[0]
 
 
 def draw(design, rng):
@@ -43,15 +45,17 @@ def draw(design, rng):
 
 def size_trial(design, rng):
     table = draw(design, rng)
+    # Fewer draws change only the precision of a conditional p-value.
+    fit = partial(fit_table, n_resamples=999, rng=rng)
     res, warned = watched(lambda: fit(table))
     events = {"Plain": res.pvalue <= ALPHA, "Default": res.pvalue <= ALPHA and not warned}
     for name, params in {
-        "Auto": {"method": "auto", "n_resamples": 199, "rng": rng},
+        "Auto": {"method": "auto"},
         "Either": {"alternative": "either"},
         "Two-sided": {"alternative": "two-sided"},
         **{name: {"order": ORDERS[name]} for name in list(ORDERS)[1:]},
     }.items():
-        events[name] = silent_rejection(lambda params=params: fit(table, **params))
+        events[name] = silent_rejection(partial(fit, table, **params))
     events["Wilcoxon"] = silent_rejection(lambda: res.wilcoxon) if len(table) == 2 else np.nan
     return events
 
@@ -82,10 +86,11 @@ SIZES = Section(
 
 def order_trial(design, rng):
     table = draw(design, rng)
+    # Larger tables resample anyway, and a Monte Carlo test holds its level with any draws.
+    params = {} if table.size <= 14 and len(table) == 2 else {"n_resamples": 199, "rng": rng}
+    fits = (quiet_fit(table[:, table.any(0)], order=each, **params) for each in ORDERS.values())
     return {
-        name: quiet_fit(table, order=order, alternative="increasing").test_order().pvalue
-        <= ALPHA
-        for name, order in ORDERS.items()
+        name: res.test_order().pvalue <= ALPHA for name, res in zip(ORDERS, fits, strict=True)
     }
 
 
@@ -108,13 +113,7 @@ ORDER_TESTS = Section(
     order_trial,
     2000,
     most=dict.fromkeys(ORDERS, 0.06),
-    costly={
-        "30 + 30, 11 levels": 2,
-        "50 + 50, continuous": 8,
-        "30 + 30, 11 levels, odds ratio 2": 4,
-        "40 + 40, one step of 9": 2,
-        "3 doses of 12, 3 levels": 8,
-    },
+    costly={"50 + 50, continuous": 2, "20 + 20, 7 levels": 2, "40 + 40, one step of 9": 2},
 )
 
 
@@ -182,7 +181,7 @@ def boundary_trial(design, rng):
     if isinstance(boundary, float):
         res = quiet_fit(table, method="monte-carlo", n_resamples=1)
         return {"Error": res.table.shape[1] > 1 and res.dominance(boundary).pvalue <= ALPHA}
-    steps, _ = watched(quiet_fit(table).step_down)
+    steps, _ = watched(quiet_fit(table, n_resamples=199, rng=rng).step_down)
     return {"Error": steps["reject"].iloc[: boundary - 1].any()}
 
 
@@ -228,6 +227,6 @@ BOUNDARIES = Section(
     most={"Error": 0.065},
     costly={
         "Step-down, 4 doses of 60, the last differs": 2,
-        "Step-down, 4 doses of 15, two differ": 8,
+        "Step-down, 4 doses of 15, two differ": 4,
     },
 )
