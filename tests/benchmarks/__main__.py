@@ -1,15 +1,18 @@
 """Print speed, accuracy and scaling as Markdown tables."""
 
-from functools import partial
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from ordtest import ChiBarSquared, LROrderTest, power_study, proportional_odds
-from tests.benchmarks.timing import import_seconds, peak_megabytes, seconds, unit
+from ordtest import ChiBarSquared, LROrderTest, OrdtestWarning, power_study
+from tests.benchmarks.corners import corners
+from tests.benchmarks.inputs import RNG, batch
+from tests.benchmarks.reading import reading
+from tests.benchmarks.scaling import scaling
+from tests.benchmarks.timing import duration, import_seconds, in_units, seconds, unit
 from tests.oracles import REFERENCE, TABLES, TRAUMA, ULCER, statistic, stirling
 
-RNG = np.random.default_rng(0)
 DEFAULT, DIRECT, EXACT = (
     LROrderTest(),
     LROrderTest(solver="direct"),
@@ -24,12 +27,6 @@ LARGE_TRIAL = np.array(
 def near(table, count):
     """Fresh tables: `table` with a few subjects added at random."""
     return table + RNG.integers(0, 2, (count, *np.shape(table)))
-
-
-def batch(levels, count):
-    return RNG.multinomial(
-        20 * levels, proportional_odds([1 / levels] * levels, 1.5), (count, 2)
-    )
 
 
 def relative(found, expected):
@@ -132,13 +129,14 @@ def speed():
         ),
         (
             "Default `fit`, 4×5",
-            100,
+            8,
             pvalue(DEFAULT),
             near(TRAUMA, 8),
             1,
             f"p = {trauma.pvalue:.5f} ± {trauma.pvalue_se:.5f}; R gives 0.00169",
         ),
         ("The paper's 2×3 study", 2000, paper_study, grids, 1, study_error()),
+        *corners(),
     ]
     print("| Job | Time | Units | Target | Accuracy |\n|---|--:|--:|--:|---|")
     units = []
@@ -151,15 +149,6 @@ def speed():
     print(f"\nOne unit: {duration(np.median(units))}\n")
 
 
-def in_units(ratio):
-    return f"1/{1 / ratio:,.0f}" if ratio < 0.02 else f"{ratio:,.{2 if ratio < 10 else 0}f}"
-
-
-def duration(time):
-    scale, name = (1, "s") if time >= 1 else (1e3, "ms") if time >= 1e-3 else (1e6, "µs")
-    return f"{time * scale:.3g} {name}"
-
-
 def imports():
     base = import_seconds("import pandas, scipy.special")
     print("| Statement | Against `import pandas, scipy.special` (target 1.5) |\n|---|--:|")
@@ -167,46 +156,10 @@ def imports():
         print(f"| `{statement}` | {import_seconds(statement) / base:.2f} |")
 
 
-def subject_rows(count):
-    columns = {"arm": ["control", "treated"], "outcome": [f"{j}_level" for j in range(7)]}
-    return pd.DataFrame(
-        {
-            name: pd.Series(labels).take(RNG.integers(len(labels), size=count)).array
-            for name, labels in columns.items()
-        }
-    )
-
-
-def scaling():
-    probs = proportional_odds([0.2] * 5, 1.8)
-    fit_rows = partial(DEFAULT.fit_data, group="arm", outcome="outcome")
-    jobs = {
-        "`fit_many`, 2×3 tables": (DEFAULT.fit_many, partial(batch, 3), 10**5),
-        "Monte Carlo draws": (
-            lambda n: LROrderTest(method="monte-carlo", n_resamples=n).fit(ULCER),
-            int,
-            10**5,
-        ),
-        "Simulated trials in `power`": (
-            lambda n: DEFAULT.power(probs, 100, n_sim=n),
-            int,
-            10**4,
-        ),
-        "Subjects in `fit`": (DEFAULT.fit, lambda n: np.array(ULCER) * (n // 64), 10**6),
-        "Rows in `fit_data`": (fit_rows, subject_rows, 10**6),
-    }
-    print("\n| Ten times the | From | Time grows | Peak memory, MB |\n|---|--:|--:|--:|")
-    for name, (job, make, size) in jobs.items():
-        inputs = [make(size), make(10 * size)]
-        small, large = (seconds(job, [each] * 4) for each in inputs)
-        memory = " to ".join(f"{peak_megabytes(job, each):.3g}" for each in inputs)
-        print(f"| {name} | {size:,} | {large / small:.1f}× | {memory} |")
-    rows = [inputs[1]] * 4
-    ratio = large / seconds(lambda data: data.groupby(["arm", "outcome"]).size(), rows)
-    print(f"\n`fit_data` on ten million rows takes {ratio:.2f} times pandas' group-by alone.")
-
-
 if __name__ == "__main__":
+    # Random tables are sometimes sparse, which is no concern here.
+    warnings.filterwarnings("ignore", ".*sparse", OrdtestWarning)
     speed()
     imports()
     scaling()
+    reading()

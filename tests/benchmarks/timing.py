@@ -48,3 +48,12 @@ def import_seconds(statement):
     return median(
         float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7)
     )
+
+
+def in_units(ratio):
+    return f"1/{1 / ratio:,.0f}" if ratio < 0.02 else f"{ratio:,.{2 if ratio < 10 else 0}f}"
+
+
+def duration(time):
+    scale, name = (1, "s") if time >= 1 else (1e3, "ms") if time >= 1e-3 else (1e6, "µs")
+    return f"{time * scale:.3g} {name}"
