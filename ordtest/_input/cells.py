@@ -152,7 +152,8 @@ def _check_frame(table: pd.DataFrame, stated_rows: bool) -> None:
                     f"Column {quoted([label])} holds values such as "
                     f"{column.dropna().iloc[0]!r}, not counts. {USE_FIT_DATA} A "
                     "crosstab must hold bare numbers, with its groups as the row labels "
-                    "(pandas' set_index); strata need fit_strata."
+                    "(pandas' set_index, after to_pandas for other frames); strata need "
+                    "fit_strata."
                 )
     if table.columns.name is None and not stated_rows and _is_a_sample(table):
         raise ValueError(

@@ -62,12 +62,16 @@ SURVEY_WEIGHTS = Words(
 )
 WEIGHTS = Words(r"weights?|wgh?t|wt|w")
 
+# These cannot be the name of a group, as "Treatment" can.
+CORNERS = Words(r"arms?|groups?|grp|doses?|cohort|trt(\d\d[ap]n?)?")
+
 # Labels of lines that are not data. A level may be called All or Total, but never these sizes.
 TOTALS = Words(
     r"((grand|row|column) )?(totals?|all|sum|overall|n)( ?\(n\)| n)?( ?\(%\)| ?\(n ?= ?\d+\))?|"
     r"gesamt|insgesamt|summe|totale|totaal|totalt|suma|razem|ensemble|"
     r"\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1"
 )
+SUBTOTALS = Words(r"(sub)?totals?|all|any|combined|pooled|overall|both|either|or|at least")
 SIZES = Words(
     rf"((total|all) )?((n|no|num|number|#)( of)? ?)?{_PEOPLE}( ?\(n\)| n)?( {_COUNTED})?|"
     rf"(n|no|number) {_COUNTED}|(sample|group|arm) size|size|number|total (no|number)|"
@@ -100,6 +104,8 @@ NO_ANSWER = Words(
 # These can be the middle of a scale, and mean "no answer" only at its ends.
 UNDECIDED = Words(r"not sure|unsure|no opinion|undecided|can'?t (say|choose)|indeterminate")
 CONTROLS = Words(r"placebo|pbo|control|ctrl|vehicle|sham|untreated|saline|none")
+# Unlike "Poor control", these cannot be a level.
+SURE_CONTROLS = Words(r"(.* )?(placebo|pbo|vehicle|sham)( .*)?|control( group| arm)?( \(.*)?")
 SCALES = tuple(
     scale.split(", ")
     for scale in (

@@ -164,7 +164,8 @@ def test_groups_in_columns(read, levels):
     content = "\n".join(["mRS, no. (%)\tPlacebo (N=40)\tActive (N=40)", *lines])
     table = TEST.fit(read(content, transpose=True)).table
     assert (table.to_numpy().tolist(), list(table.columns)) == (COUNTS, levels)
-    assert "--transpose" in " ".join(TEST.fit(read(content, row_labels=True)).notes)
+    with pytest.warns(OrdtestWarning, match="--transpose"):
+        assert "--transpose" in " ".join(TEST.fit(read(content, row_labels=True)).notes)
 
 
 @pytest.mark.parametrize(

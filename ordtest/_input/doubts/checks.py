@@ -15,6 +15,7 @@ CHECKS = (
     sizes.cells_in_rows,
     sizes.groups_among_counts,
     sizes.sizes_among_counts,
+    sizes.subtotals,
     sizes.percentages,
     sizes.stated_sizes,
     units.repeated_subjects,

@@ -16,6 +16,7 @@ from ordtest._input.order import is_ordered
 _NUMBERED = re.compile(
     r"(\D*?)((?:(?<!\w)[-\u2212])?\d+(?:,\d{3}(?!\d))*(?:[.,]\d+)?) ?([a-z\u03bc]*)"
 )
+_ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _GRAMS = {"ng": 1e-9, "mcg": 1e-6, "ug": 1e-6, "\u03bcg": 1e-6, "mg": 1e-3, "g": 1.0}
 _DAYS = {"h": 1 / 24, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4, "year": 365.0}
 
@@ -113,13 +114,19 @@ def _bare(label: Any) -> str:
     return words.SIZE_IN_LABEL.sub("", str(label)).casefold()
 
 
+def _numbered(label: str) -> str:
+    """A label without a leading comparison, and with a Roman numeral at its end in digits."""
+    *start, last = _bare(label).lstrip("<>=\u2264\u2265 ").split(" ")
+    return " ".join([*start, str(_ROMAN.index(last) + 1) if last in _ROMAN else last])
+
+
 def _numbers(values: list[Any]) -> list[float | None]:
     """Each label's value, or its number after a shared prefix. A control comes before all."""
     if None not in (plain := [label_number(x) for x in values]) and not any(
         re.search(r",\d{3}$", str(x)) for x in values
     ):
         return plain
-    matches = [_NUMBERED.match(_bare(x)) if isinstance(x, str) else None for x in values]
+    matches = [_NUMBERED.match(_numbered(x)) if isinstance(x, str) else None for x in values]
     found = [match for match in matches if match]
     if len({match[1] for match in found}) != 1:
         return [None] * len(values)
@@ -129,7 +136,9 @@ def _numbers(values: list[Any]) -> list[float | None]:
     for value, match in zip(values, matches, strict=True):
         if match:
             number = label_number(re.sub(r",(?=\d{3}(?!\d))", "", match[2])) or 0
-            ranks.append(number * scales.get(match[3].removesuffix("s"), 1))
+            # "Under 2" comes just before 2, and "over 10" just after 10.
+            nudge = {"<": -1e-9, ">": 1e-9}.get(value.lstrip()[0], 0)
+            ranks.append(number * scales.get(match[3].removesuffix("s"), 1) + nudge)
         else:
             ranks.append(-np.inf if words.CONTROLS.occur_in(value) else None)
     return ranks

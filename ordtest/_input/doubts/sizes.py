@@ -1,5 +1,6 @@
 """Lines of a table that are not counts of subjects."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from ordtest._input.order import is_ordered
 from ordtest._input.totals import holds_sums, is_total_name
 
 _SCALE_WORDS = {word for scale in words.SCALES for word in scale}
+# Such as "CR+PR" and "Grade >= 2". Smaller lines than this add up by chance too often.
+_JOINS_LEVELS = re.compile(r"\w ?\+ ?\w|>=|\u2265")
+_LEAST_SUBTOTAL = 15
 
 
 def cells_in_rows(evidence: Evidence) -> Findings:
@@ -82,6 +86,38 @@ def sizes_among_counts(evidence: Evidence) -> Findings:
                     )
                 else:
                     yield Aside(sentence)
+
+
+def subtotals(evidence: Evidence) -> Findings:
+    """A line such as "All active" or "Any" that adds up some of its neighbours."""
+    grid = evidence.grid
+    for axis, labels in evidence.open_axes():
+        if labels.dtype.kind != "O" or is_ordered(labels):
+            continue
+        lines = np.moveaxis(grid.values, axis, 0)
+        for i, label in enumerate(labels):
+            is_named = words.SUBTOTALS.occur_in(label) or _JOINS_LEVELS.search(str(label))
+            if not is_named or lines[i].sum() < _LEAST_SUBTOTAL:
+                continue
+            if holds_sums(grid, i, axis) and _may_be_sums(evidence, i, axis):
+                continue
+            if parts := _run_that_adds_up(lines, i):
+                yield (
+                    f"The {AXIS_NOUNS[axis]} {quoted([label])} holds the sums of "
+                    f"{quoted(labels[parts])}, so those subjects were counted twice. Remove "
+                    f"it; if it is data, list it in {ORDER_ARGUMENTS[axis]}."
+                )
+
+
+def _run_that_adds_up(lines: np.ndarray, position: int) -> list[int]:
+    """Two or more neighbouring lines, each with subjects, whose sum is this one."""
+    others = [i for i in range(len(lines)) if i != position and lines[i].any()]
+    sums = np.vstack([np.zeros(lines.shape[1]), lines[others].cumsum(0)])
+    ends = {line.tobytes(): stop for stop, line in enumerate(sums)}
+    for start, line in enumerate(sums):
+        if (stop := ends.get((line + lines[position]).tobytes(), 0)) > start + 1:
+            return others[start:stop]
+    return []
 
 
 def percentages(evidence: Evidence) -> Findings:

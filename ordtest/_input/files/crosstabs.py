@@ -7,7 +7,7 @@ import pandas as pd
 
 from ordtest._input import words
 from ordtest._input.files.labels import check_distinct, refuse_formulas
-from ordtest._input.files.layout import Layout, find_crosstab
+from ordtest._input.files.layout import Layout, find_crosstab, is_text
 from ordtest._input.files.printed import plain_rows
 from ordtest._input.files.shares import check_shares, written
 from ordtest._input.files.text import Row, Sheet
@@ -44,6 +44,12 @@ def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFr
     layout = find_crosstab(rows, sheet.style, header, row_labels, options.transpose, own)
     if layout is None:
         return None
+    if layout.columns and any(map(is_text, layout.columns)) and layout.columns in layout.cells:
+        raise ValueError(
+            f"A line among the counts holds {quoted(layout.columns)} again, so the file has "
+            "several tables. Save each in a file of its own, or for strata, write one row "
+            "per cell."
+        )
     remarks.extend(own)
     if sheet.hidden_columns:
         remarks.doubt(
@@ -58,7 +64,9 @@ def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFr
     layout = _without_percentages(layout, remarks)
     check_shares(layout.cells, remarks)
     if not options.transpose and _has_groups_in_columns(layout):
-        remarks.note(
+        is_sure = any(map(words.SURE_CONTROLS.name, layout.columns or ()))
+        add = remarks.doubt if is_sure else remarks.note
+        add(
             "The columns are named like groups, but were read as outcome levels. If the "
             "groups are in columns, set transpose (--transpose)."
         )

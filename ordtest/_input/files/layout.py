@@ -9,7 +9,7 @@ from ordtest._input.cells import look_like_subjects
 from ordtest._input.files.text import Row, filled
 from ordtest._input.grid import Remarks, quoted
 from ordtest._input.numbers import MISSING, is_number, plain_number
-from ordtest._input.words import GROUPS
+from ordtest._input.words import CORNERS, GROUPS
 
 _NO_ANSWER = re.compile(r"9+[789]")
 _FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")
@@ -143,7 +143,8 @@ def _starts_with_labels(
     while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
         cells = cells[:-1]
     full = len(rest) > 1 and len(first) == len(rest[0])
-    if full and (first[0] == "" or (named and _are_codes(cells))):
+    is_corner = (named and _are_codes(cells)) or (CORNERS.name(first[0]) and _rise(cells))
+    if full and (first[0] == "" or is_corner):
         return len(set(cells)) == len(cells) and (labelled or not has_heading or named)
     if has_heading:
         return False

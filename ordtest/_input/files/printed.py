@@ -1,5 +1,6 @@
 """Crosstabs as R, SPSS, pandas and papers print them, rewritten as plain ones."""
 
+import re
 from itertools import zip_longest
 
 from ordtest._input import words
@@ -15,6 +16,7 @@ _OTHER = words.Words(
     r"\(?%\)?( .*)?|(row|col|column) (%|n %|pct)|percent|expected count|.*residual"
 )
 _BOTH = words.Words(r"(n|no|number|count) ?\(%\)")
+_DECIMALS = re.compile(r"(\d{1,3}\.\d\d)?")
 _TOP = 12
 
 
@@ -77,6 +79,11 @@ def _without_side_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
 
 def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
     """Where each group has a line of counts and others of percentages, keep the first."""
+    # SAS gives the other lines no label, and two decimals.
+    unlabelled = [row for row in rows if not row[0] and all(map(_DECIMALS.fullmatch, row))]
+    if len(unlabelled) > 1 and sum(has_counts(row) and bool(row[0]) for row in rows) > 1:
+        remarks.note(f"Passed over {counted(len(unlabelled), 'line')} of percentages.")
+        return [row for row in rows if row not in unlabelled]
     for j in (1, 2, 3):
         counts = [row for row in rows if _COUNT.name(_cell(row, j))]
         others = [row for row in rows if _OTHER.name(_cell(row, j))]
