@@ -11,6 +11,7 @@ from typing import Any
 
 import ordtest
 from ordtest._arguments import COLUMNS, EXAMPLES, UNADJUSTED, given, parse, say
+from ordtest._common.errors import warn
 
 __all__ = ["EXAMPLES", "main"]
 
@@ -26,6 +27,10 @@ _READER = (
     "case_sensitive",
     "transpose",
 )
+_NO_GLYPH = (
+    "The plot's font lacks some characters of the labels. Use --report, where the browser "
+    "draws them, or set font.family in a matplotlibrc file."
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ordtest.OrdtestWarning)
+        warnings.filterwarnings("always", "Glyph")
         try:
             output = _output(_fit(args), args)
         except OSError as error:
@@ -46,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 "error", "The analysis needs more memory than there is. Merge levels or strata."
             )
             return 1
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    messages = (str(each.message) for each in caught)
+    for message in dict.fromkeys(_NO_GLYPH if x.startswith("Glyph") else x for x in messages):
         say("warning", message)
     return _print(output, args.format)
 
@@ -73,6 +80,8 @@ def _output(res: Any, args: argparse.Namespace) -> str:
     """Save the files that were asked for, and return what is to be printed."""
     margin = given(args, ["margin"])
     if args.format == "json":
+        if args.alpha != 0.05:
+            warn("--alpha does not apply to JSON, whose intervals and conclusion are at 0.05.")
         output = json.dumps(res.to_dict(**margin), indent=2, allow_nan=False)
     else:
         output = getattr(res.summary(args.alpha, **margin), f"as_{args.format}")().rstrip("\n")

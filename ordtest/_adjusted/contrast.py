@@ -184,6 +184,9 @@ def _apart(above: Floats, difference: Floats, sizes: Floats) -> Floats:
     """Shares with the pooled mean of `above`, or the nearest in range, and this difference."""
     pooled = (sizes * above).sum(0) / sizes.sum()
     first = pooled - difference * sizes[1] / sizes.sum()
+    # A group with nobody on one side keeps that, or its odds ratio would be arbitrary.
+    at_an_end = (above == 0) | (above >= 1 - 1e-12)
+    first = np.select(at_an_end, [above[0], above[1] - difference], first)
     first = first.clip(np.maximum(-difference, 0), np.minimum(1 - difference, 1))
     # Rounding must not leave a trace of a subject where there is none.
     found = np.array([first, first + difference]).clip(0, 1)

@@ -58,7 +58,7 @@ def _under_shuffling(design: Design, a: Floats, y: Floats) -> Floats:
         spread = np.bincount(design.stratum, design.count * a[:, i] * a[:, j]) / divisors
         weights = design.count * spread[design.stratum]
         blocks[i, :, j] = blocks[j, :, i] = y.T @ (weights[:, None] * y)
-    return blocks.reshape(a.shape[1] * y.shape[1], -1)
+    return blocks.reshape(a.shape[1] * y.shape[1], a.shape[1] * y.shape[1])
 
 
 def _kronecker_sum(y: Floats, a: Floats) -> Floats:

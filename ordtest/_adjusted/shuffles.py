@@ -40,7 +40,7 @@ class Shuffler:
                 for part in slices(chunk.stop - chunk.start, length):
                     parts.append(deal(part.stop - part.start, rng))
                     advance(len(parts[-1]))
-                yield np.concatenate(parts).reshape(chunk.stop - chunk.start, -1)
+                yield np.concatenate(parts).reshape(chunk.stop - chunk.start, parts[0][0].size)
 
     def _table_dealer(self) -> Dealer:
         """Without covariates, a subject's residuals depend on the stratum and level alone."""

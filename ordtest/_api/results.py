@@ -134,6 +134,7 @@ class Results(ABC):
         ----------
         margin : float, default 0
             Test instead that it is nowhere behind by this share or more, such as 0.05.
+            State the good direction for this: the data's own may be the harmful one.
         alpha : float, default 0.05
             The level for the result's `bound`.
         """

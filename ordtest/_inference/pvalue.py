@@ -29,6 +29,11 @@ class PValue:
         return replace(self, value=min(sides * self.value, 1.0), se=sides * self.se)
 
 
+def is_significant(pvalue: Any, alpha: float) -> Any:
+    """At most alpha, with room for a p-value such as 1/20 that rounding put just above it."""
+    return pvalue <= alpha * (1 + 1e-9)
+
+
 def from_hits(hits: float, draws: int) -> PValue:
     """A Monte Carlo p-value. The data count as one of the draws, so it is never 0."""
     p = float(hits + 1) / (draws + 1)
@@ -53,6 +58,5 @@ def is_stronger(pvalue: Any, statistic: Any, rival_pvalue: Any, rival_statistic:
 
 def overruling(main: PValue, check: Callable[[], PValue | None], alpha: float) -> PValue | None:
     """The second opinion if it denies a significant `main`. Only then is it worth finding."""
-    if main.value <= alpha and (found := check()) and found.value > alpha:
-        return found
-    return None
+    found = check() if is_significant(main.value, alpha) else None
+    return found if found and not is_significant(found.value, alpha) else None

@@ -11,6 +11,7 @@ from scipy.special import bdtr, gammaln
 from ordtest._chibar.mixture import mixture_isf
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, without_empty_lines
 from ordtest._common.parallel import run_chunks
+from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule
 from ordtest._resampling.listing import conditional_masses
 from ordtest._statistics.families import evaluate
@@ -83,7 +84,7 @@ def _decide(rule: Rule, tables: Floats, margins: Ints) -> Floats:
             continue
         pvalues = _conditional_pvalues(rule, stack, values, sets)
         if rule.method != "monte-carlo":
-            rejected[:, where] = (pvalues <= rule.level) & rule.can_reject(values)
+            rejected[:, where] = is_significant(pvalues, rule.alpha) & rule.can_reject(values)
         elif (most := rule.most_hits(rule.n_resamples)) >= 0:
             rejected[:, where] = bdtr(most, rule.n_resamples, pvalues) * rule.can_reject(values)
     return rejected

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from ordtest._common.arrays import Bools, Floats
 from ordtest._inference.procedure import Procedure
+from ordtest._inference.pvalue import is_significant
 from ordtest._orders.hypothesis import Hypothesis
 from ordtest._statistics.families import WILCOXON, Statistic
 
@@ -23,11 +24,6 @@ class Rule:
     n_resamples: int
 
     @property
-    def level(self) -> float:
-        """Alpha, with room for a p-value such as 1/20 that rounding put just above it."""
-        return self.alpha * (1 + 1e-9)
-
-    @property
     def is_rank(self) -> Bools:
         """Which statistics are Wilcoxon's, as a column."""
         return np.array([[each == WILCOXON] for each in self.statistics])
@@ -39,7 +35,8 @@ class Rule:
 
     def most_hits(self, draws: int) -> int:
         """The most extreme resamples with which a Monte Carlo test still rejects."""
-        return int(self.level * (draws + 1)) - 1
+        hits = round(self.alpha * (draws + 1)) - 1
+        return hits if is_significant((hits + 1) / (draws + 1), self.alpha) else hits - 1
 
     def can_reject(self, values: Floats) -> Bools:
         """A divergence statistic that is not positive has a p-value of 1."""

@@ -10,6 +10,7 @@ from ordtest._common.arrays import Bools, Floats, chunk_length, slices
 from ordtest._common.limits import EXACT_WORK, SUMMARY_WORK
 from ordtest._exact.choice import exact_pvalues
 from ordtest._inference.null import Null
+from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule
 from ordtest._resampling.shuffles import shuffled
 from ordtest._statistics.families import evaluate
@@ -48,7 +49,7 @@ def by_exact(rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator
     for line, i in np.argwhere(undecided):
         statistic, value = rule.statistics[line], float(values[line, i])
         if found := exact_pvalues(stack[i], {statistic: value}, rule.hypothesis, budget):
-            rejected[line, i] = found[statistic] <= rule.level
+            rejected[line, i] = is_significant(found[statistic], rule.alpha)
         elif rule.alpha >= _LEAST_ALPHA_TO_STAND_IN:
             draws = round(_HITS_TO_STAND_IN / rule.alpha) - 1
             many = replace(rule, statistics=[statistic], n_resamples=draws)
@@ -57,7 +58,7 @@ def by_exact(rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator
             ).item()
         else:
             limit = Null([stack[[i]]], rule.hypothesis).asymptotic({statistic: value})
-            rejected[line, i] = limit[statistic].value <= rule.level
+            rejected[line, i] = limit[statistic].value <= rule.alpha
     return rejected
 
 

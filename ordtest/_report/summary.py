@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._inference.procedure import SIGNS
+from ordtest._orders.words import far_end
 from ordtest._report import effect_tables
 from ordtest._report.effect_tables import ABSENT
 from ordtest._report.formats import (
@@ -59,6 +61,11 @@ def _hypotheses(record: Record) -> SummaryTable:
         ["Levels", _chain(record.table.columns)],
         ["n", str(record.table.to_numpy().sum())],
     ]
+    axes = {"groups": record.table.index, "outcome": record.table.columns}
+    if names := [
+        f"{role}: {axis.name}" for role, axis in axes.items() if axis.name is not None
+    ]:
+        rows.append(["Variables", "; ".join(names)])
     if record.design:
         rows.append(["Design", record.design])
     return SummaryTable(record.statement.title, [], rows)
@@ -93,7 +100,8 @@ def _tests(record: Record) -> SummaryTable:
         conditional = replace(record.main, result=record.conditional)
         rows.append(_test_row(f"Conditional: {record.main.name}", conditional))
     if test := record.dominance:
-        name = f"Dominance, margin {test.margin:g}: z" if test.margin else "Dominance: z"
+        name = f"Dominance towards {far_end(record.table.columns, SIGNS[test.direction][0])}"
+        name += f", margin {test.margin:g}: z" if test.margin else ": z"
         rows.append([name, number(test.statistic), probability(test.pvalue), "asymptotic"])
     return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
 

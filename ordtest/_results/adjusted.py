@@ -14,6 +14,7 @@ from ordtest._adjusted.score import centring_factors
 from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
+from ordtest._inference.pvalue import overruling
 from ordtest._input.grid import Grid, quoted
 from ordtest._orders.hypothesis import Hypothesis
 from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
@@ -75,7 +76,9 @@ class AdjustedAnalysis:
                 "weights. Use superiority(), which allows for all of them."
             )
         found = self._ranks
-        if found.conditional and found.result.value <= USUAL_ALPHA < found.conditional.value:
+        if found.conditional and overruling(
+            found.result, lambda: found.conditional, USUAL_ALPHA
+        ):
             name = "van Elteren's test"
             warn(notes.overruled(name, found.result.value, found.conditional, USUAL_ALPHA))
         return found

@@ -15,7 +15,7 @@ from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
 from ordtest._inference.equality import EqualityTest, Outcomes
 from ordtest._inference.procedure import only_g2
-from ordtest._inference.pvalue import PValue
+from ordtest._inference.pvalue import PValue, is_significant
 from ordtest._input.grid import Grid
 from ordtest._orders.words import state
 from ordtest._results import notes
@@ -91,7 +91,9 @@ class Analysis:
                 if pair[1].value <= USUAL_ALPHA
             }
             checks = self.test.conditional({s: value for s, (value, _) in claims.items()})
-            if denied := [s for s in claims if checks[s].value > USUAL_ALPHA]:
+            if denied := [
+                s for s in claims if not is_significant(checks[s].value, USUAL_ALPHA)
+            ]:
                 worst = max(denied, key=lambda s: checks[s].value)
                 warn(
                     notes.overruled(
@@ -193,7 +195,7 @@ class Analysis:
         value, order = test.order
         if order.value <= alpha and math.isfinite(value):
             return replace(facts, contradicted=(test.hypothesis.order.title, order.value))
-        if 2 < len(groups) <= _MOST_GROUPS_TO_STEP and facts.pvalue <= alpha:
+        if 2 < len(groups) <= _MOST_GROUPS_TO_STEP and is_significant(facts.pvalue, alpha):
             return replace(facts, stepped_down=groups[len(groups) - rejections(test, alpha) :])
         return facts
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
+from ordtest._inference.pvalue import is_significant
 from ordtest._orders.words import far_end, group_name, level_name
 from ordtest._results.notes import p_equals
 from ordtest._results.values import DominanceResult
@@ -44,6 +45,12 @@ class Facts:
     """By later group: the first's and its own shares above each cut."""
     cuts: pd.DataFrame | None = None
     dominance: DominanceResult | None = None
+    ahead_pvalue: float = 1.0
+    """The dominance test's, with no margin."""
+
+    @property
+    def is_significant(self) -> bool:
+        return bool(is_significant(self.pvalue, self.alpha))
 
 
 def conclude(facts: Facts) -> str:
@@ -120,20 +127,21 @@ def _test(facts: Facts) -> str:
     scope = f"{facts.scope}, " if facts.scope else ""
     if math.isnan(facts.pvalue):
         return "The test gives no p-value with this divergence, as the notes explain."
+    p, unshown = p_equals(facts.pvalue), f"that {everyone} differ"
     if not facts.sign:
-        figure = f"{p_equals(facts.pvalue)} against any difference"
+        figure = f"{p} against any difference"
     elif facts.either:
-        figure = f"two-sided {p_equals(facts.pvalue)} for a shift towards either end"
+        figure = f"two-sided {p} for a shift towards either end"
     else:
-        towards = far_end(facts.levels, facts.sign)
-        figure = f"one-sided {p_equals(facts.pvalue)} for a shift of {mover} towards {towards}"
+        unshown = f"a shift of {mover} towards {far_end(facts.levels, facts.sign)}"
+        figure = f"one-sided {p} for {unshown}" if facts.is_significant else f"one-sided {p}"
     if facts.overruled is not None:
         figure += f", by the conditional test, since the asymptotic {p_equals(facts.overruled)}"
         figure += " is unreliable in data so sparse"
-    if facts.pvalue <= facts.alpha:
+    if facts.is_significant:
         sentence = f"{scope}the test shows that {everyone} differ ({figure})"
     else:
-        sentence = f"{scope}the test does not show that {everyone} differ ({figure})"
+        sentence = f"{scope}the test does not show {unshown} ({figure})"
         if not facts.contradicted:
             sentence += ", which does not rule out a difference"
     if facts.contradicted:
@@ -153,11 +161,13 @@ def _gap(facts: Facts, cuts: pd.DataFrame, scale: _Scale) -> str:
     digits = max(1, _digits([abs(each) for each in points]))
     estimate, lower, upper = (f"{100 * each + 0.0:+.{digits}f}" for each in points)
     shares = scale.shares(cut, [line["first"], line["second"]], first, last)
-    sentence = (
-        f"the widest gap is at {scale.place(cut)}, with "
-        f"{shares} ({estimate} points, {100 * (1 - facts.alpha):.6g}% simultaneous "
-        f"interval {lower} to {upper})."
-    )
+    interval = f"{100 * (1 - facts.alpha):.6g}% simultaneous interval {lower} to {upper}"
+    sentence = f"the widest gap is at {scale.place(cut)}, with {shares}"
+    if abs(line["difference"]) <= _ROUNDING:
+        sentence = (
+            f"the shares happen to match at every cut, as at {scale.place(cut)}, with {shares}"
+        )
+    sentence += f" ({estimate} points, {interval}){_wider_gap(facts, scale)}."
     if facts.scope:
         sentence = f"after that adjustment, {sentence}"
     if len(facts.groups) > 2:
@@ -167,6 +177,17 @@ def _gap(facts: Facts, cuts: pd.DataFrame, scale: _Scale) -> str:
         shown = f"the step-down test shows {names} to differ from {first}"
         sentence = f"if the order holds, {shown}; {sentence}"
     return sentence
+
+
+def _wider_gap(facts: Facts, scale: _Scale) -> str:
+    """A clause on the group that is furthest from the first, if that is not the last."""
+    gaps = {later: np.abs(above[1] - above[0]) for later, above in facts.shares.items()}
+    later = max(gaps, key=lambda each: gaps[each].max())
+    if gaps[later].max() <= gaps[len(facts.groups) - 1].max() + _ROUNDING:
+        return ""
+    cut, names = int(gaps[later].argmax()), (group_name(facts.groups[i]) for i in (0, later))
+    shares = scale.shares(cut, facts.shares[later][:, cut].tolist(), *names)
+    return f", but a wider one is at {scale.place(cut)}, with {shares}"
 
 
 def _other_way(facts: Facts, scale: _Scale) -> list[str]:
@@ -200,24 +221,27 @@ def _other_way(facts: Facts, scale: _Scale) -> list[str]:
 def _verdict(facts: Facts, cuts: pd.DataFrame, test: DominanceResult, scale: _Scale) -> str:
     first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
     behind = np.flatnonzero(cuts["upper"] < 0 if scale.sign > 0 else cuts["lower"] > 0).tolist()
-    margin = f"{100 * test.margin:.6g} points"
-    figure = p_equals(test.pvalue)
-    if test.margin:
-        figure += f" with a margin of {margin}"
-    if test.bound < 0 and not behind:
-        verdict = f"is shown to be ahead of {first} at every cut of the scale ({figure})"
-    elif behind:
+    ahead = f"ahead of {first} at every cut of the scale"
+    figure, is_ahead = p_equals(facts.ahead_pvalue), test.bound < 0 and not behind
+    if is_ahead and facts.is_significant:
+        return (
+            f"counting towards {scale.end} as ahead, {last} is shown to be {ahead} ({figure})."
+        )
+    if behind:
         verdict = f"is shown to be behind {first} {scale.places(behind)}"
-        if test.margin and test.pvalue <= facts.alpha:
-            verdict += f", though nowhere by more than {margin} ({figure})"
-    elif test.pvalue <= facts.alpha:
+    elif is_ahead:
         verdict = (
-            f"is shown to be nowhere behind {first} by more than {margin} ({figure}), though "
-            "not to be ahead everywhere"
+            f"seems {ahead} ({figure}), which is not shown while the test above does not reject"
         )
     else:
-        verdict = (
-            f"is neither shown to be ahead of {first} at every cut of the scale ({figure}) "
-            "nor shown to be behind at any"
-        )
+        verdict = f"is neither shown to be {ahead} ({figure}) nor shown to be behind at any"
+    if test.margin:
+        limit = f"nowhere behind by more than {100 * test.margin:.6g} points"
+        if facts.either or not facts.sign:
+            # The data's own direction would let a treatment that does harm pass.
+            verdict += "; the margin is not judged, since no direction was stated"
+        elif test.pvalue <= facts.alpha:
+            verdict += f"; it is shown to be {limit} ({p_equals(test.pvalue)})"
+        else:
+            verdict += f"; it is not shown to be {limit} ({p_equals(test.pvalue)})"
     return f"counting towards {scale.end} as ahead, {last} {verdict}."

@@ -11,6 +11,7 @@ import pandas as pd
 from ordtest._adjusted.contrast import Contrast
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats
+from ordtest._common.errors import warn
 from ordtest._effects.common_odds import common_odds_ratio
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
@@ -18,6 +19,7 @@ from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import Superiority, table_superiority
 from ordtest._input.grid import Grid
 from ordtest._orders.hypothesis import DIRECTIONS
+from ordtest._orders.words import far_end
 from ordtest._results.conclusion import Facts
 from ordtest._results.values import DominanceResult, SuperiorityResult
 
@@ -85,7 +87,7 @@ class Groups:
         sign = self._sign or max((1, -1), key=lambda each: cut_scores(shares, each, 0).min())
         scores = cut_scores(shares, sign, margin)
         weakest = int(scores.argmin())
-        return DominanceResult(
+        found = DominanceResult(
             pvalue=min(self._sides * upper_tail(scores[weakest], shares.df), 1.0),
             cut=self._cuts[weakest],
             bound=least_margin(shares, sign, alpha / self._sides),
@@ -93,6 +95,13 @@ class Groups:
             margin=margin,
             direction=DIRECTIONS[sign],
         )
+        if self._sides > 1 and found.pvalue <= alpha and found.bound > 0:
+            warn(
+                f'The data chose the direction ({found.direction}), so "ahead" means towards '
+                f"{far_end(self._grid.columns, sign)}, which may be the bad end. For a margin, "
+                'state the good direction: alternative="increasing" or "decreasing".'
+            )
+        return found
 
     def superiority(self, alpha: float) -> SuperiorityResult:
         found = self._last.superiority
@@ -119,9 +128,11 @@ class Groups:
         pairs = {later: self.pair(later) for later in range(1, count - 1)} | {
             count - 1: self.last
         }
+        plain = self.dominance(0.0, facts.alpha)
         return replace(
             facts,
+            ahead_pvalue=plain.pvalue,
             shares={later: pair.shares.above for later, pair in pairs.items() if pair},
             cuts=self.cutpoints(facts.alpha),
-            dominance=self.dominance(margin, facts.alpha),
+            dominance=self.dominance(margin, facts.alpha) if margin else plain,
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from ordtest._common.errors import warn
 from ordtest._common.progress import tracked
 from ordtest._inference.equality import EqualityTest
+from ordtest._inference.pvalue import is_significant
 from ordtest._input.grid import quoted
 from ordtest._orders.hypothesis import ORDERS, weaker_orders
 from ordtest._orders.order import Order
@@ -59,7 +60,7 @@ def _steps(test: EqualityTest) -> Iterator[EqualityTest]:
 def rejections(test: EqualityTest, alpha: float) -> int:
     """How many of the last groups `step_down` rejects, without the tests past those."""
     found = ((each.overruled(alpha) or each.main).value for each in _steps(test))
-    return len(list(takewhile(lambda pvalue: pvalue <= alpha, found)))
+    return len(list(takewhile(lambda pvalue: is_significant(pvalue, alpha), found)))
 
 
 def step_down(test: EqualityTest, groups: pd.Index, alpha: float) -> pd.DataFrame:
@@ -83,6 +84,6 @@ def step_down(test: EqualityTest, groups: pd.Index, alpha: float) -> pd.DataFram
         "statistic": statistics[::-1],
         "pvalue": pvalues[::-1],
         "pvalue_adjusted": adjusted[::-1],
-        "reject": adjusted[::-1] <= alpha,
+        "reject": is_significant(adjusted[::-1], alpha),
     }
     return pd.DataFrame(columns, groups[1:].copy())

@@ -146,3 +146,20 @@ def test_the_summary_states_the_design_and_the_reports_work(rng, tmp_path):
         assert all(ax.has_data() for ax in figure.axes)
     res.report(tmp_path / "page.html")
     assert "240 clusters" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("alternative", ["increasing", "either", "two-sided"])
+@pytest.mark.parametrize(
+    ("method", "design"),
+    [("auto", {}), ("monte-carlo", {"covariates": "age"}), ("auto", {"sample_weight": "w"})],
+)
+def test_everyone_at_one_level(data, alternative, method, design):
+    test = AdjustedOrderTest(alternative=alternative, method=method, n_resamples=9)
+    res = test.fit_data(data.assign(y=1), **COLUMNS, **design)
+    assert (res.statistic, res.pvalue, res.superiority().estimate) == approx((0, 1, 0.5))
+    assert "one outcome level" in str(res.summary())
+
+
+def test_a_covariate_does_not_make_an_infinite_odds_ratio_finite(data):
+    data = data.assign(y=data["y"].clip(lower=data["arm"]))
+    assert fit(data, covariates=["age", "w"]).cutpoints()["odds_ratio"].iloc[0] == np.inf

@@ -28,7 +28,8 @@ def against_fit(found, probs, method, count):
     frame = LROrderTest(method=method).fit_many(trials)
     rate = (frame["pvalue"] <= 0.05).mean()
     error = np.sqrt(rate * (1 - rate) / count)
-    return f"{found.nobs[0]} a group, power {found.power:.3f}; by `fit_many`, {rate:.3f} ± {error:.3f}"
+    plan = f"{found.nobs[0]} a group, power {found.power:.3f}"
+    return f"{plan}; by `fit_many`, {rate:.3f} ± {error:.3f}"
 
 
 def corners():

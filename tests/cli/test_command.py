@@ -164,11 +164,11 @@ def test_a_plot_ignores_the_inherited_backend_and_a_full_disk_is_one_line(tmp_pa
 
 
 def test_an_order_a_margin_and_a_report(run, tmp_path):
-    flags = ["--order", "stochastic", "--alternative", "either", "--margin", "0.1"]
+    flags = ["--order", "stochastic", "--alternative", "increasing", "--margin", "0.1"]
     _, out, err = run("--example", "ulcer", *flags, "--format", "json", "--report", "page.html")
     content = json.loads(out)
-    assert (content["pvalue"], err) == (approx(2 * 0.05410904), "")
-    assert content["dominance"]["pvalue"] == approx(2 * 0.0113149, rel=1e-5)
+    assert (content["pvalue"], err) == (approx(0.05410904), "")
+    assert content["dominance"]["pvalue"] == approx(0.0113149, rel=1e-5)
     assert "10 points" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
@@ -186,3 +186,14 @@ def test_the_adjusted_test(run, rng):
     assert (json.loads(out)["statistic"], err) == (approx(expected.statistic), "")
     assert "3 strata" in run("--example", "streptomycin_strata", "--adjusted")[1]
     assert "no adjustment" in run("table.csv", "--adjusted")[1]
+
+
+def test_what_an_option_cannot_do_is_said_once(run, arthritis):
+    _, _, err = run("table.csv", "--alpha", "0.01", "--format", "json")
+    assert "does not apply to JSON" in err
+    arthritis.set_axis(["\u65e0", "\u6709\u4e9b", "\u663e\u8457"], axis=1).to_csv("wide.csv")
+    status, _, err = run(
+        "wide.csv", "--col-order", "\u65e0", "\u6709\u4e9b", "\u663e\u8457", "--plot", "a.png"
+    )
+    assert (status, err.count("\n")) == (0, 1)
+    assert "font lacks" in err

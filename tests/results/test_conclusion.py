@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ordtest import AdjustedOrderTest, LROrderTest, datasets
+from ordtest import AdjustedOrderTest, LROrderTest, OrdtestWarning, datasets
 from tests.oracles import fit, random_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::ordtest.OrdtestWarning")
@@ -46,12 +46,50 @@ def test_the_deaths_are_named_whichever_end_comes_first(alternative):
     [
         ([[30, 50, 20], [10, 40, 50]], 0, "is shown to be ahead of Control at every cut"),
         ([[10, 80, 10], [30, 20, 50]], 0, "is shown to be behind Control at Death."),
-        ([[20, 50, 30], [20, 40, 40]], 0.1, "nowhere behind Control by more than 10 points"),
-        ([[100, 500, 400], [140, 400, 460]], 0.1, "at Death, though nowhere by more than 10"),
+        ([[20, 50, 30], [20, 40, 40]], 0.1, "is shown to be nowhere behind by more than 10"),
+        ([[100, 500, 400], [140, 400, 460]], 0.1, "at Death; it is shown to be nowhere behind"),
     ],
 )
 def test_verdicts(counts, margin, verdict):
     assert verdict in fit(labelled(counts)).to_dict(margin=margin)["conclusion"]
+
+
+def test_being_ahead_quotes_the_pvalue_without_the_margin():
+    conclusion = fit([[20, 40, 40], [10, 35, 55]]).to_dict(margin=0.1)["conclusion"]
+    assert conclusion.endswith("at every cut of the scale (p = 0.024).")
+
+
+@pytest.mark.parametrize("alternative", ["either", "two-sided"])
+def test_a_harmful_treatment_does_not_pass_a_margin_in_its_own_direction(alternative):
+    res = fit(labelled([[50, 300, 650], [60, 320, 620]]), alternative=alternative)
+    with pytest.warns(OrdtestWarning, match="towards Death, which may be the bad end"):
+        conclusion = res.to_dict(margin=0.03)["conclusion"]
+    assert "nowhere behind" not in conclusion
+    assert "margin is not judged" in conclusion
+
+
+def test_nobody_is_shown_to_be_ahead_while_equality_stands():
+    res = fit([[20, 0], [17, 3]], method="exact")
+    assert res.dominance().pvalue < 0.05 < res.pvalue
+    assert "is shown" not in res.conclusion
+
+
+def test_an_exact_pvalue_of_one_in_twenty_is_significant():
+    res = fit([[3, 0], [0, 3]], method="exact")
+    assert res.conclusion.startswith("The test shows")
+    assert res.step_down()["reject"].all()
+
+
+def test_a_middle_dose_that_alone_differs_is_named():
+    counts = [[50, 30, 20], [10, 30, 60], [50, 30, 20]]
+    conclusion = fit(pd.DataFrame(counts, ["Placebo", "Low", "High"], LEVELS)).conclusion
+    assert "widest gap" not in conclusion
+    assert "10% of Low against 50% of Placebo" in conclusion
+
+
+def test_the_summary_names_the_users_variables():
+    rows = fit(datasets.load_ulcer()).summary().tables[0].rows
+    assert rows[-1] == ["Variables", "groups: treatment; outcome: ulcer"]
 
 
 def test_a_large_pvalue_is_not_read_as_no_difference():
