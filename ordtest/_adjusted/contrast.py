@@ -36,28 +36,31 @@ class Contrast:
         self._design, self._basis = design, design.covariate_space.basis
         self._totals = design.sizes.sum(1)
         self._products = design.sizes.prod(1)
-        self._units, self._stretch, self._count = self._independent_units()
-
-    def _independent_units(self) -> tuple[Ints | None, Floats, float]:
-        """Each row's unit (None for subjects), each cell's factor, and how many count."""
-        design, cells = self._design, self._design.sizes.size
-        if design.cluster is None:
-            members = np.bincount(design.cell, design.count, cells)
-        else:
-            members = distinct_within(design.cell, design.cluster, cells).astype(float)
+        members = design.units_in(design.cell, design.sizes.size)
+        fewest = members.reshape(-1, 2).min(1)
         shares = self._products / self._totals
-        fewest = np.maximum(members.reshape(-1, 2).min(1), 1)
-        is_small = np.average(1 / fewest, weights=shares) > 1 / _FEW_IN_A_CELL
-        nested = design.cluster is None or (
-            distinct_within(design.cluster, design.stratum, 0).max() == 1
-        )
-        if is_small and nested and design.compares.sum() >= _SEVERAL_STRATA:
-            return design.stratum, np.ones(cells), effective_number(shares)
+        self._units: Ints | None = design.cluster
+        self._count = 2 * float(clusters_by_group(design).min())
         # Centring m units leaves (m - 1) / m of their variance.
-        stretch = np.sqrt(members / np.maximum(members - 1, 1))
-        if design.cluster is None:
-            return None, stretch, 2 * float(self._sizes(shares / shares.sum()).min())
-        return design.cluster, stretch, 2 * float(clusters_by_group(design).min())
+        self._within = np.sqrt(members / np.maximum(members - 1, 1))
+        # A lone unit leaves none, and its stratum's whole difference must stand in.
+        self._between = np.where(fewest == 1, np.sqrt(design.units_in(design.stratum, 0)), 1)
+        if self._strata_are_units(fewest, shares):
+            self._units, self._count = design.stratum, effective_number(shares)
+            self._between = np.ones(design.strata)
+        elif design.cluster is None:
+            self._count = 2 * float(self._sizes(shares / shares.sum()).min())
+
+    def _strata_are_units(self, fewest: Floats, shares: Floats) -> bool:
+        """Whether the strata are many, small and independent of each other."""
+        design = self._design
+        is_small = np.average(1 / np.maximum(fewest, 1), weights=shares) > 1 / _FEW_IN_A_CELL
+        if not is_small or design.compares.sum() < _SEVERAL_STRATA:
+            return False
+        return (
+            design.cluster is None
+            or distinct_within(design.cluster, design.stratum, 0).max() == 1
+        )
 
     @property
     def _df(self) -> float:
@@ -91,9 +94,9 @@ class Contrast:
         """The weighted mean difference in each column, and the covariance of those."""
         design, sizes = self._design, self._design.sizes.ravel()
         signed = (
-            self._coefficients(weights) * (2 * design.group - 1) * self._stretch[design.cell]
+            self._coefficients(weights) * (2 * design.group - 1) * self._within[design.cell]
         )
-        share = design.mass * (weights / self._totals)[design.stratum]
+        share = design.mass * (self._between * weights / self._totals)[design.stratum]
         estimates = np.empty(values.shape[1])
         influences: Floats = np.empty(values.shape, order="F")
         for j, column in enumerate(values.T):

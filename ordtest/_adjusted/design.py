@@ -81,6 +81,12 @@ class Design:
         """Which strata have more than one group."""
         return np.count_nonzero(self.sizes, axis=1) > 1
 
+    def units_in(self, codes: Ints, length: int) -> Floats:
+        """How many independent units, clusters or else subjects, have each row code."""
+        if self.cluster is None:
+            return np.asarray(np.bincount(codes, self.count, length), float)
+        return distinct_within(codes, self.cluster, length).astype(float)
+
     def tables(self) -> Floats:
         """Shape (strata, groups, levels): the mass in each cell."""
         cells = self.cell * self.shape[1] + self.level

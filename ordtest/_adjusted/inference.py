@@ -53,7 +53,7 @@ class ScoreTest:
     @cached_property
     def is_thin(self) -> bool:
         """Whether the large-sample distribution may be off."""
-        return is_thin(self.design, self.y)
+        return is_thin(self.design, self.y, any_difference=self.settings.signs == (0,))
 
     @staticmethod
     def of_cuts(design: Design, settings: Settings) -> "ScoreTest":

@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ordtest._adjusted.design import Design, distinct_within, indicators, sums_by
+from ordtest._adjusted.design import Design, indicators, sums_by
 from ordtest._common.arrays import Floats
 
 # With this many strata of fewer units than this, centring takes a share of V that matters.
@@ -40,14 +40,11 @@ def centring_factors(design: Design) -> Floats | float:
 
     Centring m units leaves (m - 1) / m of their variance: half, in matched pairs.
     """
-    if design.cluster is None:
-        units = np.bincount(design.stratum, design.count)
-    else:
-        units = distinct_within(design.stratum, design.cluster, design.strata).astype(float)
-    used = units[design.compares & (units > 1)]
-    if len(used) < _SEVERAL_STRATA or used.mean() >= _SMALL_STRATUM:
+    units = design.units_in(design.stratum, design.strata)
+    small = design.compares & (units > 1) & (units < _SMALL_STRATUM)
+    if small.sum() < _SEVERAL_STRATA:
         return 1.0
-    return np.sqrt(units / np.maximum(units - 1, 1))[design.stratum]
+    return np.sqrt(np.where(small, units / np.maximum(units - 1, 1), 1))[design.stratum]
 
 
 def _under_shuffling(design: Design, a: Floats, y: Floats) -> Floats:

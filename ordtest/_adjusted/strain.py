@@ -1,31 +1,54 @@
-"""Signs that a score is too far from normal for its large-sample distribution."""
+"""Signs that a score is too far from normal for its large-sample distribution.
+
+The moments are as if groups and outcomes were independent within strata, so they cannot
+favour the data.
+"""
 
 import numpy as np
 
 from ordtest._adjusted.design import Design, sums_by
 from ordtest._adjusted.score import group_contrasts
-from ordtest._common.arrays import Floats
+from ordtest._common.arrays import Floats, Ints
 
 # By whether the design can be shuffled: a pilot is cheap, but a warning must not cry wolf.
-_MOST_SKEWNESS = {True: 0.1, False: 0.15}
+_MOST_SKEWNESS = {True: 0.1, False: 0.125}
 _LEAST_TERMS = {True: 20.0, False: 3.0}
 
 
-def is_thin(design: Design, y: Floats) -> bool:
-    """Whether any score is skewed, or is as lumpy as a sum of only a few equal terms.
+def is_thin(design: Design, y: Floats, any_difference: bool) -> bool:
+    """Whether any score is skewed, or is as lumpy as a sum of only a few equal terms."""
+    a = group_contrasts(design)
+    if any_difference:
+        # This test also looks at each level and each group alone.
+        a, y = (np.diff(each, prepend=0, append=0) for each in (a, y))
+    weights = (design.mass / design.count)[:, None]
+    second, third, fourth = _moments(a * weights, y, design.stratum, design.count)
+    varies = second > 1e-18
+    skewness = np.abs(third[varies]) / second[varies] ** 1.5
+    if design.cluster is not None:
+        # Whole clusters can be skewed though their subjects are many.
+        sizes = np.bincount(design.cluster, design.mass)[:, None]
+        groups, totals = (
+            sums_by(design.cluster, design.mass[:, None] * each) for each in (a, y)
+        )
+        spread, lean, _ = _moments(
+            groups / sizes, totals, np.zeros(len(sizes), int), np.ones(len(sizes))
+        )
+        skewness = np.maximum(
+            skewness, np.abs(lean[varies]) / np.maximum(spread, second)[varies] ** 1.5
+        )
+    lumpy = second[varies] ** 2 / fourth[varies] < _LEAST_TERMS[design.can_shuffle]
+    return bool((lumpy | (skewness > _MOST_SKEWNESS[design.can_shuffle])).any())
 
-    The moments are as if groups and outcomes were independent within strata, so they
-    cannot favour the data.
-    """
-    subjects = np.bincount(design.stratum, design.count)[:, None]
-    a = group_contrasts(design) * (design.mass / design.count)[:, None]
-    powers = design.count[:, None] * a, design.count[:, None] * y
-    moments = []
+
+def _moments(a: Floats, y: Floats, strata: Ints, counts: Floats) -> list[Floats]:
+    """The sums of the second, third and fourth moments of each score's terms."""
+    sizes = np.bincount(strata, counts)[:, None]
+    powers = counts[:, None] * a, counts[:, None] * y
+    moments: list[Floats] = []
     for _ in range(3):
         for power, base in zip(powers, (a, y), strict=True):
             power *= base
-        left, right = (sums_by(design.stratum, power) for power in powers)
-        moments.append(((left / subjects).T @ right).ravel())
-    second, third, fourth = (each[moments[0] > 1e-18] for each in moments)
-    skewed = np.abs(third) / second**1.5 > _MOST_SKEWNESS[design.can_shuffle]
-    return bool((skewed | (second**2 / fourth < _LEAST_TERMS[design.can_shuffle])).any())
+        left, right = (sums_by(strata, power) for power in powers)
+        moments.append(((left / sizes).T @ right).ravel())
+    return moments

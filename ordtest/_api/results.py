@@ -11,6 +11,8 @@ import pandas as pd
 import ordtest
 from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.checks import check_margin, check_probability
+from ordtest._common.errors import warn
+from ordtest._input.grid import quoted
 from ordtest._report import export, null_plot, page, summary
 from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.cut_plot import plot_cutpoints
@@ -140,7 +142,13 @@ class Results(ABC):
         """
         self._analysis.groups.require_two("dominance")
         alpha = check_probability("alpha", alpha)
-        return self._analysis.groups.dominance(check_margin(margin), alpha)
+        found = self._analysis.groups.dominance(check_margin(margin), alpha)
+        if (unreached := self._analysis.grid.unreached) and found.pvalue <= alpha:
+            warn(
+                f"Nobody is at {quoted(unreached)}, so the cuts there were not tested, and "
+                "dominance is shown for the others only."
+            )
+        return found
 
     def superiority(self, alpha: float = 0.05) -> SuperiorityResult:
         """P(a subject of the second of two groups is at a later level) + P(tie) / 2.

@@ -18,7 +18,7 @@ def cutpoints(shares: Shares, alpha: float) -> dict[str, Floats]:
     low = _lower_limit(above, shares.sizes, z)
     high = 1 - _lower_limit(1 - above, shares.sizes, z)
     lower, upper = _combined(above, low, high)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         logits = logit(above)
         log_ratio = logits[1] - logits[0]
         log_lower, log_upper = _combined(logits, logit(low), logit(high))
@@ -26,15 +26,16 @@ def cutpoints(shares: Shares, alpha: float) -> dict[str, Floats]:
         plain = np.isfinite(log_ratio)
         log_lower = np.where(plain, log_lower, logit(low[1]) - logit(high[0]))
         log_upper = np.where(plain, log_upper, logit(high[1]) - logit(low[0]))
+        ratios = np.exp([log_ratio, log_lower, log_upper])
     return {
         "first": above[0],
         "second": above[1],
         "difference": shares.difference,
         "lower": lower,
         "upper": upper,
-        "odds_ratio": np.exp(log_ratio),
-        "odds_ratio_lower": np.exp(log_lower),
-        "odds_ratio_upper": np.exp(log_upper),
+        "odds_ratio": ratios[0],
+        "odds_ratio_lower": ratios[1],
+        "odds_ratio_upper": ratios[2],
     }
 
 

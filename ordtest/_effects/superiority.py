@@ -39,16 +39,26 @@ class Superiority:
         return min(*limits, self.estimate), max(*limits, self.estimate)
 
     def _padded_limits(self, se: float, z: float) -> list[float]:
-        """The interval with half a subject more at each end of each group, if that matters."""
-        padded = self.table.copy()
-        padded[:, 0] += 0.5
-        padded[:, -1] += 0.5
-        plain, wide = table_superiority(self.table), table_superiority(padded)
-        shift, extra = wide.estimate - plain.estimate, wide.se**2 - np.nan_to_num(plain.se) ** 2
-        if abs(shift) < _THIN * se and extra < _THIN * se**2:
-            return []
-        centre = float(np.clip(self.estimate + shift, 1e-15, 1 - 1e-15))
-        return _logit_limits(centre, np.sqrt(se**2 + max(extra, 0)), z)
+        """In thin data, the intervals with more subjects at each end of each group.
+
+        Half a subject suits groups that hardly overlap, and a whole one rare events.
+        """
+        plain = table_superiority(self.table)
+        limits: list[float] = []
+        for subjects in (0.5, 1):
+            padded = self.table.copy()
+            padded[:, 0] += subjects
+            padded[:, -1] += subjects
+            wide = table_superiority(padded)
+            shift, extra = (
+                wide.estimate - plain.estimate,
+                wide.se**2 - np.nan_to_num(plain.se) ** 2,
+            )
+            if not limits and abs(shift) < _THIN * se and extra < _THIN * se**2:
+                break
+            centre = float(np.clip(self.estimate + shift, 1e-15, 1 - 1e-15))
+            limits += _logit_limits(centre, np.sqrt(se**2 + max(extra, 0)), z)
+        return limits
 
 
 def placements(tables: Floats) -> Floats:

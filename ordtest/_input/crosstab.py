@@ -1,5 +1,6 @@
 """Prepare one table for analysis."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -93,6 +94,9 @@ def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
             remarks.note(
                 f"Dropped {counted(len(empty), 'empty ' + AXIS_NOUNS[axis])}: {quoted(empty)}."
             )
+            if axis == 1:
+                beyond = (used.cumsum() == 0) | (used[::-1].cumsum()[::-1] == 0)
+                grid = replace(grid, unreached=tuple(grid.columns[beyond]))
             grid = grid.keep(used, axis)
     check_subjects(grid.values.sum())
     check_shape(*grid.values.shape)

@@ -45,6 +45,8 @@ class Grid:
     values: Floats
     rows: pd.Index
     columns: pd.Index
+    unreached: tuple[Any, ...] = ()
+    """Levels beyond either end of `columns` that were dropped as empty."""
 
     def labels(self, axis: int) -> pd.Index:
         return self.columns if axis else self.rows

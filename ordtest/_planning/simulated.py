@@ -23,7 +23,7 @@ from ordtest._planning.trials import by_exact, by_monte_carlo, by_weights
 from ordtest._statistics.families import evaluate
 
 _ANCHORS = 12
-_SIMULATED_ANCHORS = 3
+_SIMULATED_ANCHORS = 6
 _LEAST_WIDTH = 12
 # Weights cost about levels**3, and this much is too little to be worth saving.
 _FREE_WEIGHTS = 8_000
@@ -103,7 +103,17 @@ class _Trials:
 
 
 def _rough_critical_values(rule: Rule, tables: Floats) -> Floats:
-    """Asymptotic critical values, by regression on those of a few of the tables.
+    """Asymptotic critical values. Where they must stand for the real ones, by shape."""
+    if not rule.hypothesis.is_simulated(tables.shape[1:]):
+        return _regressed(rule, tables, _ANCHORS)
+    critical = np.empty(len(tables))
+    for where, stack in without_empty_lines(tables):
+        critical[where] = _regressed(rule, stack, _SIMULATED_ANCHORS)
+    return critical
+
+
+def _regressed(rule: Rule, tables: Floats, count: int) -> Floats:
+    """Critical values by regression on those of `count` of the tables.
 
     They vary smoothly with the margins, and nearly all of that is explained by the
     number of levels and by the sum of the angles between neighbouring cuts' z statistics.
@@ -112,9 +122,6 @@ def _rough_critical_values(rule: Rule, tables: Floats) -> Floats:
     length = np.arccos(cut_correlations(totals)).sum(1)
     length -= length.mean()
     features = np.column_stack([np.ones(len(tables)), length, length**2, (totals > 0).sum(1)])
-    count = _ANCHORS
-    if rule.hypothesis.is_simulated(tables.shape[1:]):
-        features, count = features[:, :2], _SIMULATED_ANCHORS
     places = np.linspace(0.02, 0.98, count) * len(tables)
     anchors = np.argsort(length, kind="stable")[np.unique(places.astype(int))]
     critical = []

@@ -110,7 +110,7 @@ class AdjustedAnalysis:
             )
         if not test.design.can_shuffle and np.ndim(centring_factors(test.design)):
             found.append(
-                "The strata are many and small, so each one's part of the covariance was "
+                "Many strata are small, so each such stratum's part of the covariance was "
                 "multiplied by m / (m - 1) for its m independent units."
             )
         if test.is_unchecked:

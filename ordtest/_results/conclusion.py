@@ -45,6 +45,8 @@ class Facts:
     """By later group: the first's and its own shares above each cut."""
     cuts: pd.DataFrame | None = None
     dominance: DominanceResult | None = None
+    unreached: Sequence[Any] = ()
+    """Levels at the ends of the scale that nobody has, whose cuts were not tested."""
     ahead_pvalue: float = 1.0
     """The dominance test's, with no margin."""
 
@@ -222,6 +224,11 @@ def _verdict(facts: Facts, cuts: pd.DataFrame, test: DominanceResult, scale: _Sc
     first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
     behind = np.flatnonzero(cuts["upper"] < 0 if scale.sign > 0 else cuts["lower"] > 0).tolist()
     ahead = f"ahead of {first} at every cut of the scale"
+    if facts.unreached:
+        empty = listed([level_name(each) for each in facts.unreached], _MOST_WITH_FIGURES)
+        ahead = (
+            f"ahead of {first} at every cut tested, which leaves out {empty}, where nobody is"
+        )
     figure, is_ahead = p_equals(facts.ahead_pvalue), test.bound < 0 and not behind
     if is_ahead and facts.is_significant:
         return (

@@ -135,6 +135,7 @@ def doubt_sandwich(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> 
 
 
 _THIN = (
-    "Some cut of the scale has few subjects on one side for groups like these, so the "
-    "p-value may be too small. {cause} cannot be resampled: merge the rare levels."
+    "A level is too rare, or outcomes are too uneven between clusters, for groups like these, "
+    "so the p-value may be too small and the intervals too narrow. {cause} cannot be "
+    "resampled: merge any rare levels, or analyse one summary per cluster."
 )

@@ -131,6 +131,7 @@ class Groups:
         plain = self.dominance(0.0, facts.alpha)
         return replace(
             facts,
+            unreached=self._grid.unreached,
             ahead_pvalue=plain.pvalue,
             shares={later: pair.shares.above for later, pair in pairs.items() if pair},
             cuts=self.cutpoints(facts.alpha),

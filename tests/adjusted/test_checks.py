@@ -1,6 +1,7 @@
 """Bad and doubtful designs, and the reports of good ones."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -163,3 +164,33 @@ def test_everyone_at_one_level(data, alternative, method, design):
 def test_a_covariate_does_not_make_an_infinite_odds_ratio_finite(data):
     data = data.assign(y=data["y"].clip(lower=data["arm"]))
     assert fit(data, covariates=["age", "w"]).cutpoints()["odds_ratio"].iloc[0] == np.inf
+
+
+@pytest.mark.parametrize("clusters", [(60, 15), (40, 40)])
+def test_skewed_clusters_are_doubted_in_unequal_groups_only(rng, clusters):
+    arms, risks = np.repeat([0, 1], clusters), rng.beta(0.25, 2.1, sum(clusters))
+    data = pd.DataFrame({"arm": arms, "risk": risks}).loc[np.repeat(range(len(arms)), 30)]
+    data = data.assign(ward=data.index, y=rng.binomial(1, 1 - data["risk"]))
+    doubted = pytest.warns(OrdtestWarning, match="uneven between clusters")
+    with doubted if clusters == (60, 15) else nullcontext():
+        assert fit(data, cluster="ward").nobs == len(data)
+
+
+def test_any_difference_is_checked_for_rare_middle_levels():
+    test = AdjustedOrderTest(alternative="two-sided")
+    assert (
+        test.fit_strata([[[660, 2, 676, 2, 660], [30, 1, 35, 0, 34]]]).method == "monte-carlo"
+    )
+
+
+def test_a_large_stratum_does_not_hide_the_pairs(rng):
+    pairs = pd.DataFrame({"site": np.arange(200) // 2, "arm": np.arange(200) % 2})
+    pairs = pairs.assign(y=rng.integers(2, size=200), w=1.0)
+    flat = pd.DataFrame({"site": -1, "arm": np.arange(5000) % 2, "y": 0, "w": 1.0})
+    test = AdjustedOrderTest(alternative="two-sided")
+    weighted = test.fit_data(
+        pd.concat([pairs, flat]), **COLUMNS, strata="site", sample_weight="w"
+    )
+    assert weighted.statistic == approx(
+        test.fit_data(pairs, **COLUMNS, strata="site").statistic
+    )

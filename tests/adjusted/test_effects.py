@@ -1,6 +1,7 @@
 """Adjusted cut points and superiority."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -83,3 +84,16 @@ def test_what_needs_two_groups_or_strata_alone_says_so(rng):
             use()
     with pytest.raises(ValueError, match="strata alone"):
         _ = TEST.fit_data(trial(rng), **COLUMNS, cluster="patient").wilcoxon
+
+
+def test_clusters_that_cross_small_strata_keep_their_variance(rng):
+    pupils = np.arange(1200)
+    data = pd.DataFrame({"pair": pupils // 20, "school": pupils // 10, "sex": pupils % 2})
+    data["arm"] = data["school"] % 2
+    latent = rng.normal(size=120)[data["school"]] + rng.logistic(size=1200)
+    data["y"] = np.searchsorted([-1, 1], latent)
+    crossed, whole = (
+        TEST.fit_data(data, **COLUMNS, strata=["pair", "sex"], cluster=name).superiority().se
+        for name in ("school", "pair")
+    )
+    assert crossed == approx(whole, rel=0.02)

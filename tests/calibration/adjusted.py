@@ -23,6 +23,8 @@ class Design:
     covariates: int = 0
     weight_spread: float = 0
     cuts: tuple = (-1.3, 0, 1.3)
+    cluster_spread: float = 0.8
+    split: bool = False  # each cluster is split between two strata, as by sex
     crossover: bool = False  # each stratum is one cluster
 
     def latent(self, rng, stratum, unit):
@@ -31,7 +33,7 @@ class Design:
         if self.strata > 1:
             value += np.linspace(-1.5, 1.5, self.strata)[stratum]
         if self.members > 1:
-            value += rng.normal(0, 0.8, unit.max() + 1)[unit]
+            value += rng.normal(0, self.cluster_spread, unit.max() + 1)[unit]
         return value, x
 
     def rows(self, rng, shift):
@@ -40,6 +42,8 @@ class Design:
         unit = np.repeat(np.arange(len(groups)), sizes)
         stratum = unit // sum(self.arms)
         value, x = self.latent(rng, stratum, unit)
+        if self.split:
+            stratum = 2 * stratum + np.arange(len(unit)) % 2
         data = pd.DataFrame(x).add_prefix("x")
         options = {"group": "arm", "outcome": "y", "covariates": list(data)}
         data["arm"], data["y"] = (
@@ -123,6 +127,12 @@ DESIGNS = Section(
         "60 + 15 clusters of 10": Design((60, 15), members=10),
         "12 clusters of 20": Design((6, 6), members=20),
         "20 pairs of clusters of 10": Design((1, 1), strata=20, members=10),
+        "30 pairs of clusters, each split by sex": Design(
+            (1, 1), strata=30, members=10, split=True
+        ),
+        "60 + 15 skewed clusters of 30": Design(
+            (60, 15), members=30, cluster_spread=1.8, cuts=(-3.2,)
+        ),
         "50 crossover patients": Design((1, 1), strata=50, crossover=True),
         "400 subjects, unequal weights": Design((200, 200), weight_spread=0.6),
         "400 + 40 subjects, weights, rare top level": Design(

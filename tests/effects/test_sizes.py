@@ -69,7 +69,7 @@ def test_an_arm_at_one_level_does_not_collapse_the_interval():
     assert found.lower < 0.5 < found.estimate == approx(0.525)
 
 
-@pytest.mark.parametrize("sizes", [(200, 20), (30, 30), (12, 60)])
+@pytest.mark.parametrize("sizes", [(200, 20), (30, 30), (12, 60), (300, 15)])
 def test_coverage_on_two_levels_by_enumeration(sizes):
     limits = np.array(
         [
@@ -82,7 +82,7 @@ def test_coverage_on_two_levels_by_enumeration(sizes):
             for a in range(sizes[0] + 1)
         ]
     )
-    shares = [0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99]
+    shares = [0.008, 0.05, 0.1, 0.125, 0.15, 0.5, 0.85, 0.95, 0.99]
     for first in shares:
         for second in shares:
             theta = (1 + second - first) / 2

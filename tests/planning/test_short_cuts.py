@@ -65,6 +65,18 @@ def test_rough_critical_values_stand_for_simulated_weights(rng):
     )
 
 
+def test_rough_critical_values_follow_the_number_of_levels_present(rng):
+    probs = [
+        [0.9, 0.06, 0.02, 0.01, 0.01],
+        [0.85, 0.09, 0.03, 0.02, 0.01],
+        [0.75, 0.15, 0.05, 0.03, 0.02],
+    ]
+    tables = rng.multinomial([40, 10, 30], probs, (120, 3)).astype(float)
+    expected = LROrderTest(order="stochastic").fit_many(tables)["pvalue"] <= 0.05
+    found = simulated.decide_simulated(rule("asymptotic", "stochastic"), tables, rng)[0]
+    assert (found != expected).sum() <= 1
+
+
 def test_exact_decisions_are_those_of_fit(rng):
     tables = draw(rng, [0.25] * 4, 2, 40, 500)
     expected = LROrderTest(method="exact").fit_many(tables)["pvalue"] <= 0.05

@@ -150,3 +150,10 @@ def test_effects_cannot_be_misread_in_the_decreasing_direction():
     )
     rows = tables["Effects of Treated against Control"].rows
     assert [row[-1] for row in rows] == ["Death, as tested"] * 3
+
+
+def test_a_level_that_nobody_reached_is_not_claimed():
+    res = fit(labelled([[0, 60, 40], [0, 30, 70]]))
+    assert "every cut tested, which leaves out Death, where nobody is" in res.conclusion
+    with pytest.warns(OrdtestWarning, match="Nobody is at 'Death'"):
+        res.dominance()
