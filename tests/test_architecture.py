@@ -76,7 +76,8 @@ def test_heavy_libraries_load_on_first_use():
 import sys
 from ordtest import *
 LROrderTest(solver="direct").fit([[5, 3], [2, 6]])
-print(*{"cvxpy", "statsmodels", "matplotlib", "scipy.stats", "joblib"} & set(sys.modules))
+heavy = {"cvxpy", "statsmodels", "matplotlib", "scipy.stats", "joblib", "narwhals", "tqdm"}
+print(*heavy & set(sys.modules))
 """
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -16,6 +16,7 @@ from ordtest._inference import trust
 from ordtest._inference.pvalue import (
     PValue,
     affordable_draws,
+    asymptotic_pvalue,
     from_hits,
     is_stronger,
     overruling,
@@ -120,8 +121,7 @@ class ScoreTest:
         return self.geometry.statistics(scores, sign)
 
     def _asymptotic(self, value: float, sign: int) -> PValue:
-        null = self.geometry.distribution(sign)
-        return PValue(null.pvalue(value), "asymptotic", null.pvalue_se(value))
+        return asymptotic_pvalue(self.geometry.distribution(sign), value)
 
     def _thresholds(self, sign: int) -> list[float]:
         return trust.pilot_thresholds(self.geometry.distribution(sign))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,9 +16,10 @@ from ordtest._common.progress import showing
 from ordtest._inference.procedure import Procedure, make_procedure
 from ordtest._input.entrance import from_rows, from_table, from_tables
 from ordtest._input.grid import Grid, Remarks
-from ordtest._planning import power as planning
-from ordtest._planning.power import PowerResult
 from ordtest._statistics.divergence import PhiDivergence
+
+if TYPE_CHECKING:
+    from ordtest._planning.power import PowerResult
 
 
 class LROrderTest(Estimator):
@@ -305,6 +306,8 @@ class LROrderTest(Estimator):
         >>> round(LROrderTest().power([[0.45, 0.55], [0.35, 0.65]], (40, 20)).power, 4)
         0.2016
         """
+        from ordtest._planning import power as planning
+
         procedure = self._procedure(simulates=True)
         with showing(progress):
             return planning.power(procedure, probs, nobs, alpha, n_sim, n_jobs)
@@ -343,6 +346,8 @@ class LROrderTest(Estimator):
         ValueError
             If the effect is in the wrong direction, or the power is unreachable.
         """
+        from ordtest._planning import power as planning
+
         procedure = self._procedure(simulates=True)
         with showing(progress):
             return planning.sample_size(procedure, probs, power, alpha, ratio, n_sim, n_jobs)

@@ -1,10 +1,12 @@
 """What all public results have. Each holds its analysis, and hands records to the reports."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import FrozenInstanceError, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -17,11 +19,13 @@ from ordtest._report import export, null_plot, page, summary
 from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.cut_plot import plot_cutpoints
 from ordtest._report.tables import Summary
-from ordtest._results.adjusted import AdjustedAnalysis
 from ordtest._results.analysis import USUAL_ALPHA, Analysis
 from ordtest._results.conclusion import Facts, conclude
 from ordtest._results.record import Record
 from ordtest._results.values import DominanceResult, SuperiorityResult
+
+if TYPE_CHECKING:
+    from ordtest._results.adjusted import AdjustedAnalysis
 
 
 class Results(ABC):

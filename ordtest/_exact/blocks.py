@@ -9,7 +9,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from ordtest._common.arrays import Floats, Ints, slices
 from ordtest._exact.masses import bernstein_radius, binomial_mass
@@ -106,6 +105,8 @@ class Blocks:
         `paths[block, y]` is the mass of reaching the running total y without falling
         below the block's chord.
         """
+        from scipy.linalg import toeplitz
+
         ends = range(start + 2, self.levels + 1)
         runs = [self.runs[start, end] for end in ends]
         end_of = np.repeat(ends, [len(run.counts) for run in runs])

@@ -15,7 +15,7 @@ from ordtest._common.limits import SUMMARY_WORK
 from ordtest._common.progress import tracked
 from ordtest._exact.choice import exact_pvalues
 from ordtest._inference import trust
-from ordtest._inference.pvalue import PValue, affordable_draws, from_hits
+from ordtest._inference.pvalue import PValue, affordable_draws, asymptotic_pvalue, from_hits
 from ordtest._orders.hypothesis import Hypothesis
 from ordtest._resampling.resampler import Resampler
 from ordtest._statistics.families import WILCOXON, Statistic, evaluate
@@ -84,9 +84,7 @@ class Null:
                 found[statistic] = PValue(sides * float(ndtr(-value)), "asymptotic")
             else:
                 null = self._limit(statistic)
-                found[statistic] = PValue(
-                    null.pvalue(value), "asymptotic", null.pvalue_se(value)
-                )
+                found[statistic] = asymptotic_pvalue(null, value)
         return found
 
     def exact(self, observed: Observed, budget: float) -> PValues:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.limits import RESAMPLING_WORK
 
 _USUAL_DRAWS = 10_000
@@ -32,6 +33,11 @@ class PValue:
 def is_significant(pvalue: Any, alpha: float) -> Any:
     """At most alpha, with room for a p-value such as 1/20 that rounding put just above it."""
     return pvalue <= alpha * (1 + 1e-9)
+
+
+def asymptotic_pvalue(null: ChiBarSquared, value: float) -> PValue:
+    """A large-sample p-value, with the error of any simulated weights."""
+    return PValue(null.pvalue(value), "asymptotic", null.pvalue_se(value))
 
 
 def from_hits(hits: float, draws: int) -> PValue:

@@ -49,7 +49,8 @@ def plain_labels(labels: pd.Index) -> pd.Index:
     """Labels without Arrow's types, and with bytes decoded, as SAS files need."""
     if isinstance(labels.dtype, pd.ArrowDtype):
         labels = pd.Index(plain_column(labels.to_series()), name=labels.name)
-    if labels.dtype.kind in "OS" and any(isinstance(label, bytes) for label in labels[:20]):
+    may_be_bytes = labels.dtype.kind in "OS" and not isinstance(labels.dtype, pd.StringDtype)
+    if may_be_bytes and any(isinstance(label, bytes) for label in labels[:20]):
         return labels.map(_decoded)
     return labels
 

@@ -44,10 +44,9 @@ def drop_derived(table: pd.DataFrame, stated: Stated, remarks: Remarks) -> pd.Da
         if labels.dtype.kind in "iuf" or is_ordered(labels):
             continue
         derived = np.array(
-            [words.DERIVED.name(x) and not stated.lists(x, axis) for x in labels], bool
+            [words.DERIVED.name(x) and not stated.lists(x, axis) for x in labels.tolist()], bool
         )
-        counts = [x for x in labels[~derived] if not may_be_dropped(x)]
-        if derived.any() and len(counts) > 1:
+        if derived.any() and sum(not may_be_dropped(x) for x in labels[~derived]) > 1:
             remarks.note(
                 f"Dropped {counted(derived.sum(), AXIS_NOUNS[axis])} of percentages or "
                 f"other figures that are not counts: {quoted(labels[derived])}."
@@ -82,7 +81,11 @@ def drop_named_totals(grid: Grid, remarks: Remarks) -> Grid:
         labels = grid.labels(axis)
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
-        named = np.array([is_total_name(x) or words.SIZES.name(x) for x in labels], bool)
+        named = np.array(
+            [is_total_name(x) or words.SIZES.name(x) for x in labels.tolist()], bool
+        )
+        if not named.any():
+            continue
         dropped = np.zeros(len(labels), bool)
         for i in np.flatnonzero(named).tolist():
             # A table may have both sizes and totals; and a level may be called All.

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ordtest._adjusted.design import Design
 from ordtest._chibar.distribution import ChiBarSquared, polar
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
@@ -20,13 +19,15 @@ from ordtest._input.grid import Grid
 from ordtest._orders.words import state
 from ordtest._results import notes
 from ordtest._results.conclusion import Facts
-from ordtest._results.groups import Groups
 from ordtest._results.record import Finding, Record
 from ordtest._results.related import rejections, weaker_pvalues
 from ordtest._results.values import OrderTestResult
 from ordtest._statistics.divergence import as_divergences, divergence_label
 from ordtest._statistics.families import WILCOXON, Statistic, both_families
 from ordtest._statistics.ranks import rank_trend
+
+if TYPE_CHECKING:
+    from ordtest._results.groups import Groups
 
 USUAL_ALPHA = 0.05
 MOST_DRAWS_TO_PLOT = 9999
@@ -41,7 +42,7 @@ class Analysis:
         self.test, self.grid, self.given_notes = test, grid, given_notes
         self.alternative, self.direction = test.procedure.alternative, test.hypothesis.direction
 
-    @property
+    @cached_property
     def main(self) -> Finding:
         """The test that was asked for."""
         return _finding(self.test.procedure.statistic, self.test.statistic, self.test.main)
@@ -51,8 +52,11 @@ class Analysis:
         return self.test.null.distribution
 
     @cached_property
-    def groups(self) -> Groups:
+    def groups(self) -> "Groups":
         """Effects. Pooling strata could reverse them, so those are compared within strata."""
+        from ordtest._adjusted.design import Design
+        from ordtest._results.groups import Groups
+
         test, design = self.test, None
         if test.stratified:
             design = Design.of_tables(test.tables)

@@ -64,7 +64,7 @@ def sizes_among_counts(evidence: Evidence) -> Findings:
         if labels.dtype.kind != "O" or is_ordered(labels) or len(labels) < 2:
             continue
         keep = f"if it is data, list it in {ORDER_ARGUMENTS[axis]}"
-        for i, label in enumerate(labels):
+        for i, label in enumerate(labels.tolist()):
             name = f"The {AXIS_NOUNS[axis]} {quoted([label])}"
             if holds_sums(grid, i, axis) and _may_be_sums(evidence, i, axis):
                 cure = "name it Total" if evidence.rows is None else "remove its rows"
@@ -94,8 +94,8 @@ def subtotals(evidence: Evidence) -> Findings:
     for axis, labels in evidence.open_axes():
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
-        lines = np.moveaxis(grid.values, axis, 0)
-        for i, label in enumerate(labels):
+        lines = grid.values.T if axis else grid.values
+        for i, label in enumerate(labels.tolist()):
             is_named = words.SUBTOTALS.occur_in(label) or _JOINS_LEVELS.search(str(label))
             if not is_named or lines[i].sum() < _LEAST_SUBTOTAL:
                 continue
@@ -125,7 +125,7 @@ def percentages(evidence: Evidence) -> Findings:
     if evidence.frame is None:
         return
     for axis, labels in evidence.open_axes():
-        if named := [label for label in labels if words.DERIVED.name(label)]:
+        if named := [label for label in labels.tolist() if words.DERIVED.name(label)]:
             yield (
                 f"The {AXIS_NOUNS[axis]}s {quoted(named)} are not named like counts, but were "
                 "taken as numbers of subjects. Pass the counts; if these are counts, list "
@@ -145,7 +145,7 @@ def stated_sizes(evidence: Evidence) -> Findings:
         return
     for axis in (0, 1):
         labels = evidence.grid.labels(axis)
-        for label, total in zip(labels, evidence.grid.totals(axis), strict=True):
+        for label, total in zip(labels.tolist(), evidence.grid.totals(axis), strict=True):
             if not isinstance(label, str) or not (match := words.SIZE_IN_LABEL.search(label)):
                 continue
             size = int(match[1].replace(",", ""))
