@@ -48,6 +48,8 @@ SUBJECTS = Words(
     r"mouse|rat|student|pupil|volunteer) ?(id|identifier|no|nr|num|number|code|#)?|"
     r"(pat|pt|sub|case|record|resp|response|user) ?(id|no|nr|num|number)|[psu]?id|id ?no|mrn"
 )
+# A subject's number in many trial databases, but a whole trial's in pooled ones.
+STUDY_NUMBERS = Words(r"study ?(id|no|nr|num|number)")
 SITES = Words(
     r"(site|cent(er|re)|clinic|hospital|study|trial|country|school|household|village|"
     r"practice|ward|litter|cage) ?(id|no|nr|num|number|code)?"

@@ -230,7 +230,8 @@ def test_text_needs_a_stated_order_whatever_its_dtype(table, dtype):
 
 
 @pytest.mark.parametrize(
-    "name", ["USUBJID", "id", "Patient ID", "subject", "participant_no", "record_id"]
+    "name",
+    ["USUBJID", "id", "Patient ID", "subject", "participant_no", "record_id", "study_id"],
 )
 def test_a_repeated_identifier(rows, name):
     rows[name] = np.arange(80)
@@ -238,6 +239,11 @@ def test_a_repeated_identifier(rows, name):
     for data in (pd.concat([rows, rows]), pd.concat([rows, rows[:1]]).set_index(name)):
         with pytest.warns(OrdtestWarning, match=f"only 80 different values of '{name}'"):
             TEST.fit_data(data, **COLUMNS)
+
+
+def test_pooled_studies_are_not_repeated_subjects(rows):
+    pooled = pd.concat([rows.assign(study_id=i) for i in range(15)])
+    assert TEST.fit_data(pooled, **COLUMNS).notes == []
 
 
 @pytest.mark.parametrize(
@@ -250,6 +256,7 @@ def test_a_repeated_identifier(rows, name):
         {"id": [None] * 70 + list(range(10))},
         {"n": np.arange(1, 81)},
         {"N": 40},
+        {"study_id": np.arange(80) % 4},
         {"count": 1},
         {"weight": np.linspace(50, 90, 80)},
     ],

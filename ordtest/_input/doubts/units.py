@@ -16,6 +16,7 @@ from ordtest._input.subjects import Rows
 
 # More rows than this are not the cells of a table that was typed or printed.
 MOST_CELLS = 1000
+_MOST_VISITS = 12
 
 
 def is_witness(name: Any) -> bool:
@@ -28,7 +29,7 @@ def repeated_subjects(evidence: Evidence) -> Findings:
     """An identifier that comes several times, as with visits."""
     if (rows := evidence.rows) is None or rows.roles.count is not None:
         return
-    for name, column in _identifiers(rows).items():
+    for name, column in (_identifiers(rows) or _study_numbers(rows)).items():
         column = plain_column(column)
         if _rises(column):
             continue
@@ -36,7 +37,9 @@ def repeated_subjects(evidence: Evidence) -> Findings:
         known = codes >= 0
         size = np.count_nonzero(known)
         # A few values many times over are a category, such as a subject at school.
-        is_category = len(subjects) < 3 or (len(subjects) < 10 and size > 12 * len(subjects))
+        may_be_category = len(subjects) < 10 or words.STUDY_NUMBERS.name(name)
+        is_frequent = size > _MOST_VISITS * len(subjects)
+        is_category = len(subjects) < 3 or (may_be_category and is_frequent)
         if size == len(subjects) or is_category or _is_accounted_for(codes, rows):
             continue
         yield (
@@ -105,18 +108,24 @@ def _spare(rows: Rows) -> list[Any]:
     return [name for name in columns[~columns.duplicated(keep=False)] if name not in used]
 
 
-def _identifiers(rows: Rows) -> dict[Any, pd.Series]:
+def _identifiers(rows: Rows, kind: words.Words = words.SUBJECTS) -> dict[Any, pd.Series]:
     """The columns and index levels that are named like a subject's identifier."""
     index, roles = rows.data.index, rows.roles
     names = [*_spare(rows), *roles.covariates]
-    found = {name: rows.data[name] for name in names if words.SUBJECTS.name(name)}
+    found = {name: rows.data[name] for name in names if kind.name(name)}
     for level, name in enumerate(index.names):
-        if words.SUBJECTS.name(name) and name not in rows.data.columns:
+        if kind.name(name) and name not in rows.data.columns:
             found[name] = index.get_level_values(level).to_series()
     # In CDISC data, only USUBJID is unique across sites.
     if unique := [name for name in rows.data.columns if str(name).casefold() == "usubjid"]:
         return {name: found[name] for name in unique if name in found}
     return found
+
+
+def _study_numbers(rows: Rows) -> dict[Any, pd.Series]:
+    """Columns such as study_id, unless the rows are counts from several studies."""
+    has_counts = any(map(words.COUNTS.name, _spare(rows)))
+    return {} if has_counts else _identifiers(rows, words.STUDY_NUMBERS)
 
 
 def _rises(column: pd.Series) -> bool:

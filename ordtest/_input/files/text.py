@@ -22,6 +22,8 @@ MAX_COLUMNS = 20_000
 _HIDDEN = dict.fromkeys(map(ord, INVISIBLE))
 # The lines that Markdown, Stata and databases draw under a header.
 _RULE = re.compile(rb"^[ |+:]*[-=]{2}[-=|+: ]*$|^ *\|[ :]*-[-|: ]*$", re.MULTILINE)
+# The commands of R or Python that were copied along with their output.
+_PROMPTS = re.compile(rb"(\s*>(>>)? [A-Za-z][\w.$]*(\(.*\)| <- .*| = .*)? *\n)+")
 _SMALL = 10**6
 
 
@@ -127,9 +129,11 @@ def text_sheet(data: bytes, sep: str | None, names: list[str]) -> Sheet:
 
 
 def _without_decoration(data: bytes) -> bytes:
-    """Remove what Markdown, knitr and Stata draw around a table, but no line."""
+    """Remove what Markdown, knitr, Stata and consoles put around a table, but no line."""
     if re.match(rb"(\s*(##|#>) .*\n){2}", data):
         data = re.sub(rb"(?m)^(##|#>) ", b"", data)
+    if prompts := _PROMPTS.match(data[:5000]):
+        data = b"\n" * prompts[0].count(b"\n") + data[prompts.end() :].rstrip(b"> \n")
     if not _RULE.search(data[:5000]):
         return data
     data = re.sub(rb"\*\*([^*|\n]+)\*\*", rb"\1", _RULE.sub(b"", data))
