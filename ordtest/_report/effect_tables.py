@@ -31,8 +31,8 @@ def superiority(record: Record) -> SummaryTable:
     first, second = map(group_name, record.table.index)
     claim = (
         f"P({second} > {first}) + P(tie)/2, where > means nearer "
-        f"{far_end(record.table.columns, 1)}. Even is 0.5, so the estimate leans {second} "
-        f"towards {_leaning(record, effect.estimate - 0.5)}."
+        f"{far_end(record.table.columns, 1)}. Even is 0.5, so by the estimate {second} "
+        f"leans towards {_leaning(record, effect.estimate - 0.5)}."
     )
     return SummaryTable(
         f"Probability of superiority, with {confidence(record.alpha)} interval",

@@ -145,7 +145,7 @@ def test_effects_cannot_be_misread_in_the_decreasing_direction():
     res = fit(labelled([[20, 50, 30], [35, 45, 20]]), alternative="decreasing")
     tables = {table.title.split(",")[0]: table for table in res.summary().tables}
     assert (
-        "leans Treated towards Death, as tested"
+        "Treated leans towards Death, as tested"
         in tables["Probability of superiority"].rows[0][0]
     )
     rows = tables["Effects of Treated against Control"].rows
