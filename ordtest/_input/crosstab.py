@@ -43,7 +43,7 @@ def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
         if labels.hasnans:
             grid = grid.keep(labels.notna(), axis)
             labels = grid.labels(axis)
-        if not labels.is_unique:
+        if len(set(grid.lists[axis])) < len(labels):
             raise ValueError(
                 f"The table has duplicate {AXIS_NOUNS[axis]} labels: "
                 f"{quoted(labels[labels.duplicated()].unique())}. Add them up or rename "
@@ -58,10 +58,10 @@ def _refuse_false_margins(grid: Grid, stated: Stated) -> None:
     if stated.orders != (None, None) or min(grid.values.shape) < 2:
         return
     named = []
-    for labels in (grid.rows, grid.columns):
+    for labels, values in zip((grid.rows, grid.columns), grid.lists, strict=True):
         if labels.dtype.kind != "O" or getattr(labels, "ordered", False):
             return
-        named.append([x for x in labels if is_total_name(x) and x.casefold() != "n"])
+        named.append([x for x in values if is_total_name(x) and x.casefold() != "n"])
     if all(named):
         raise ValueError(
             f"The row {quoted(named[0])} and column {quoted(named[1])} are named like totals "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, SupportsInt
 
 import numpy as np
@@ -50,6 +51,11 @@ class Grid:
 
     def labels(self, axis: int) -> pd.Index:
         return self.columns if axis else self.rows
+
+    @cached_property
+    def lists(self) -> tuple[list[Any], list[Any]]:
+        """Each axis' labels as plain values, which pandas is slow to give check after check."""
+        return self.rows.tolist(), self.columns.tolist()
 
     def totals(self, axis: int) -> Floats:
         """The number of subjects under each label of `axis`."""

@@ -82,7 +82,7 @@ def drop_named_totals(grid: Grid, remarks: Remarks) -> Grid:
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
         named = np.array(
-            [is_total_name(x) or words.SIZES.name(x) for x in labels.tolist()], bool
+            [is_total_name(x) or words.SIZES.name(x) for x in grid.lists[axis]], bool
         )
         if not named.any():
             continue

@@ -21,7 +21,7 @@ def no_answer(evidence: Evidence) -> Findings:
         numbers = _numbers(evidence, axis)
         known = sorted({number for number in numbers if number is not None})
         codes = _codes(known, axis) if len(known) > 2 else _lone_codes(known, len(labels))
-        values, sizes = labels.tolist(), evidence.grid.totals(axis)
+        values, sizes = evidence.grid.lists[axis], evidence.grid.totals(axis)
         suspects = [
             label
             for i, label in enumerate(values)
@@ -67,7 +67,7 @@ def _numbers(evidence: Evidence, axis: int) -> list[float | None]:
     labels, codes = evidence.grid.labels(axis), {}
     if evidence.rows is not None:
         codes = evidence.rows.data.attrs.get(READER_CODES, {}).get(labels.name, {})
-    return [label_number(codes.get(label, label)) for label in labels]
+    return [label_number(codes.get(label, label)) for label in evidence.grid.lists[axis]]
 
 
 def _lone_codes(numbers: list[float], size: int) -> set[float]:

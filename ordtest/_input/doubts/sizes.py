@@ -64,7 +64,7 @@ def sizes_among_counts(evidence: Evidence) -> Findings:
         if labels.dtype.kind != "O" or is_ordered(labels) or len(labels) < 2:
             continue
         keep = f"if it is data, list it in {ORDER_ARGUMENTS[axis]}"
-        for i, label in enumerate(labels.tolist()):
+        for i, label in enumerate(grid.lists[axis]):
             name = f"The {AXIS_NOUNS[axis]} {quoted([label])}"
             if holds_sums(grid, i, axis) and _may_be_sums(evidence, i, axis):
                 cure = "name it Total" if evidence.rows is None else "remove its rows"
@@ -95,7 +95,7 @@ def subtotals(evidence: Evidence) -> Findings:
         if labels.dtype.kind != "O" or is_ordered(labels):
             continue
         lines = grid.values.T if axis else grid.values
-        for i, label in enumerate(labels.tolist()):
+        for i, label in enumerate(grid.lists[axis]):
             is_named = words.SUBTOTALS.occur_in(label) or _JOINS_LEVELS.search(str(label))
             if not is_named or lines[i].sum() < _LEAST_SUBTOTAL:
                 continue
@@ -124,8 +124,8 @@ def percentages(evidence: Evidence) -> Findings:
     """Columns that are named as percentages, or rows that add up like rounded ones."""
     if evidence.frame is None:
         return
-    for axis, labels in evidence.open_axes():
-        if named := [label for label in labels.tolist() if words.DERIVED.name(label)]:
+    for axis, _ in evidence.open_axes():
+        if named := list(filter(words.DERIVED.name, evidence.grid.lists[axis])):
             yield (
                 f"The {AXIS_NOUNS[axis]}s {quoted(named)} are not named like counts, but were "
                 "taken as numbers of subjects. Pass the counts; if these are counts, list "
@@ -143,9 +143,8 @@ def stated_sizes(evidence: Evidence) -> Findings:
     """A label such as "Placebo (n=40)" over cells that add up to more, or to 100."""
     if evidence.frame is None or evidence.stated.missing:
         return
-    for axis in (0, 1):
-        labels = evidence.grid.labels(axis)
-        for label, total in zip(labels.tolist(), evidence.grid.totals(axis), strict=True):
+    for axis, labels in enumerate(evidence.grid.lists):
+        for label, total in zip(labels, evidence.grid.totals(axis), strict=True):
             if not isinstance(label, str) or not (match := words.SIZE_IN_LABEL.search(label)):
                 continue
             size = int(match[1].replace(",", ""))
