@@ -113,7 +113,13 @@ ORDER_TESTS = Section(
     order_trial,
     2000,
     most=dict.fromkeys(ORDERS, 0.06),
-    costly={"50 + 50, continuous": 2, "20 + 20, 7 levels": 2, "40 + 40, one step of 9": 2},
+    costly={
+        # This design is at the edge of where the chi-bar is trusted, so it gets more trials.
+        "32 + 32, 4 levels": 0.1,
+        "50 + 50, continuous": 2,
+        "20 + 20, 7 levels": 2,
+        "40 + 40, one step of 9": 2,
+    },
 )
 
 
@@ -181,7 +187,8 @@ def boundary_trial(design, rng):
     table = draw(rest, rng)
     if isinstance(boundary, float):
         res = quiet_fit(table, method="monte-carlo", n_resamples=1)
-        return {"Error": res.table.shape[1] > 1 and res.dominance(boundary).pvalue <= ALPHA}
+        has_cut = res.table.shape[1] > 1
+        return {"Error": has_cut and silent_rejection(lambda: res.dominance(boundary))}
     steps, _ = watched(quiet_fit(table, n_resamples=199, rng=rng).step_down)
     return {"Error": steps["reject"].iloc[: boundary - 1].any()}
 
