@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from ordtest import AdjustedOrderTest, ChiBarSquared, LROrderTest
+from ordtest import AdjustedOrderTest, ChiBarSquared, LROrderTest, datasets, read_table
 from ordtest._common import progress
 from tests.oracles import ULCER
 
@@ -51,3 +51,11 @@ def test_progress_false_hides_the_inner_bars_too(capsys, terminal):
     LROrderTest(**DRAWN).fit_many([ULCER], progress=False)
     LROrderTest().sample_size(PROBS, n_sim=100, progress=False)
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("form", ["xlsx", "ods"])
+def test_a_workbook_counts_its_rows(capsys, terminal, tmp_path, form):
+    datasets.load_ulcer().to_excel(path := tmp_path / f"ulcer.{form}")
+    terminal()
+    read_table(path)
+    assert "row/s" in capsys.readouterr().err

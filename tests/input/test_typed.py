@@ -1,6 +1,7 @@
 """SPSS, Stata, SAS and Parquet files."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ LABELS = {
 }
 WRITERS = {
     "sav": pyreadstat.write_sav,
+    "zsav": partial(pyreadstat.write_sav, compress=True),
+    "por": pyreadstat.write_por,
     "dta": pyreadstat.write_dta,
     "xpt": pyreadstat.write_xport,
     "parquet": pd.DataFrame.to_parquet,
@@ -42,7 +45,7 @@ def save(tmp_path, trial):
     return write
 
 
-@pytest.mark.parametrize("form", ["sav", "dta"])
+@pytest.mark.parametrize("form", ["sav", "zsav", "dta"])
 @pytest.mark.parametrize("options", [COLUMNS, {}])
 def test_value_labels_come_in_the_order_of_their_codes(save, form, options):
     data = read_table(save(form, variable_value_labels=LABELS), **options)
@@ -52,6 +55,12 @@ def test_value_labels_come_in_the_order_of_their_codes(save, form, options):
         table = TEST.fit_data(data, **COLUMNS, missing=[missing]).table
         assert list(table.index) == ["Placebo", "Active"]
         assert list(table.columns) == ["Worse", "None", "Better"]
+
+
+def test_a_portable_file(save, trial):
+    data = read_table(save("por"), **COLUMNS)
+    table = TEST.fit_data(data, **COLUMNS, col_order=[1, 2, 10, 99]).table
+    assert table.to_numpy().tolist() == pd.crosstab(trial.arm, trial.y).to_numpy().tolist()
 
 
 def test_codes_serve_wherever_labels_do(save):

@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
+from ordtest._common.progress import progress_bar
 from ordtest._input.files.books.pages import Book, Page
 from ordtest._input.files.labels import as_text
 
@@ -23,7 +24,7 @@ def open_book(archive: ZipFile) -> Book:
     """The sheets, all of which lie in one part of the file."""
     pages: dict[str, Page] = {}
     page, row, column = Page(), 1, 1
-    with archive.open("content.xml") as source:
+    with archive.open("content.xml") as source, progress_bar(None, "row") as advance:
         for _, element in iterparse(source):
             is_hidden = element.get(_TABLE + "visibility") in _HIDDEN
             if element.tag == _TABLE + "table-column":
@@ -38,6 +39,7 @@ def open_book(archive: ZipFile) -> Book:
                     page.hidden_rows.update(rows)
                 row = rows.stop
                 element.clear()
+                advance(1)
             elif element.tag == _TABLE + "table":
                 pages[element.get(_TABLE + "name", "")] = page
                 # The sheets are held together, so they share one limit.

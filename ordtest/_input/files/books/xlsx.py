@@ -12,6 +12,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from ordtest._common.errors import import_extra, silenced
+from ordtest._common.progress import progress_bar
 from ordtest._input.files.books.pages import Book, Page, address
 from ordtest._input.grid import quoted
 
@@ -37,7 +38,7 @@ def _read(sheet: Any, is_stale: bool) -> Page:
 
     parser = WorkSheetParser(None, sheet._shared_strings, data_only=True)
     page, zeros, has_results = Page(), [], False
-    with sheet._get_source() as source:
+    with sheet._get_source() as source, progress_bar(None, "row") as advance:
         for _, element in iterparse(source):
             if element.tag == _TAG + "row":
                 row, cells = parser.parse_row(element)
@@ -58,6 +59,7 @@ def _read(sheet: Any, is_stale: bool) -> Page:
                     elif is_formula and value is not None:
                         has_results = True
                 element.clear()
+                advance(1)
             elif element.tag == _TAG + "mergeCell":
                 column, first, _, last = range_boundaries(element.get("ref"))
                 page.merged.append((column or 1, first or 1, last or 1))
