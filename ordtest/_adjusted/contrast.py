@@ -123,8 +123,8 @@ class Contrast:
         table = self._table(weights)
         sizes = table.sum(1, keepdims=True)
         above = _apart(shares_above(table), difference.clip(-1, 1), sizes)
-        effects = self._design_effects(above, sizes, inflation * np.diag(covariance))
         variances = np.diag(covariance)
+        effects = self._design_effects(above, sizes, inflation * variances)
         with np.errstate(divide="ignore", invalid="ignore"):
             found = np.diag(covariance, 1) / np.sqrt(variances[:-1] * variances[1:])
         correlations = np.fmin(found, cut_correlations(table.sum(0))).clip(0, 1)

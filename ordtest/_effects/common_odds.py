@@ -34,7 +34,7 @@ def common_odds_ratio(table: Floats, alpha: float) -> tuple[float, float, float]
         return math.nan, 0.0, math.inf
     first, second = (np.flatnonzero(row) for row in table)
     if second[-1] <= first[0]:
-        estimate, lower, _ = common_odds_ratio(table[::-1], alpha)
+        _, lower, _ = common_odds_ratio(table[::-1], alpha)
         return 0.0, 0.0, 1 / lower if lower else math.inf
     profile = _Profile(table)
     if first[-1] <= second[0]:

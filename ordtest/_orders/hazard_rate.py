@@ -16,7 +16,7 @@ from ordtest._fits.certificate import SHARE_TOLERANCE, require
 from ordtest._fits.cumulative import cumulative_fit, cumulative_start
 from ordtest._fits.isotonic import max_min_odds, split_by_odds
 from ordtest._fits.structure import all_constraints_bind, snapped
-from ordtest._orders.order import Order, Shares, closed_form_work
+from ordtest._orders.order import Margin, Order, closed_form_work
 
 
 class HazardRate(Order):
@@ -64,7 +64,7 @@ class HazardRate(Order):
             weights = longer
         return weights
 
-    def simulate(self, rows: Shares, columns: Shares) -> ChiBarSquared:
+    def simulate(self, rows: Margin, columns: Margin) -> ChiBarSquared:
         return sum_of([ChiBarSquared.simple_order(rows)] * (len(columns) - 1))
 
 

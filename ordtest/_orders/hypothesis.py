@@ -11,7 +11,7 @@ from ordtest._common.errors import SolverError
 from ordtest._fits.structure import independence
 from ordtest._orders.hazard_rate import HazardRate, ReversedHazardRate
 from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
-from ordtest._orders.order import Order, Shares, closed_form_work
+from ordtest._orders.order import Margin, Order, closed_form_work
 from ordtest._orders.stochastic import Stochastic
 
 DIRECTIONS = {1: "increasing", -1: "decreasing"}
@@ -117,5 +117,5 @@ class Hypothesis:
 
 
 @lru_cache(maxsize=64)
-def _simulated(order: Order, rows: Shares, columns: Shares) -> ChiBarSquared:
+def _simulated(order: Order, rows: Margin, columns: Margin) -> ChiBarSquared:
     return order.simulate(rows, columns)

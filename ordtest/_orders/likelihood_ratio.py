@@ -21,7 +21,7 @@ from ordtest._fits.structure import (
     snapped,
     support,
 )
-from ordtest._orders.order import Order, Shares
+from ordtest._orders.order import Margin, Order
 
 
 class LikelihoodRatio(Order):
@@ -55,7 +55,7 @@ class LikelihoodRatio(Order):
     def weights(self, tables: Floats) -> Floats:
         return level_probabilities(tables.sum(1 if tables.shape[1] == 2 else 2))
 
-    def simulate(self, rows: Shares, columns: Shares) -> ChiBarSquared:
+    def simulate(self, rows: Margin, columns: Margin) -> ChiBarSquared:
         # One canonical form gives a table and its transpose the same simulated weights.
         short, long = sorted([rows, columns], key=lambda shares: (len(shares), shares))
         if len(short) == 2:

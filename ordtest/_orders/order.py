@@ -7,7 +7,8 @@ from typing import ClassVar
 from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.arrays import Floats
 
-Shares = tuple[float, ...]
+# The shares of the rows or of the columns, as a tuple so that it can key a cache.
+Margin = tuple[float, ...]
 
 
 def closed_form_work(levels: int) -> float:
@@ -52,5 +53,5 @@ class Order(ABC):
         """One line of chi-bar weights per table, where they need no simulation."""
 
     @abstractmethod
-    def simulate(self, rows: Shares, columns: Shares) -> ChiBarSquared:
+    def simulate(self, rows: Margin, columns: Margin) -> ChiBarSquared:
         """The null distribution for these margins, where it needs simulation."""

@@ -11,7 +11,7 @@ from ordtest._fits.cumulative import cumulative_fit, cumulative_start
 from ordtest._fits.isotonic import isotonic_fit
 from ordtest._fits.structure import snapped
 from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
-from ordtest._orders.order import Order, Shares
+from ordtest._orders.order import Margin, Order
 
 
 class Stochastic(Order):
@@ -41,7 +41,7 @@ class Stochastic(Order):
     def weights(self, tables: Floats) -> Floats:
         return LIKELIHOOD_RATIO.weights(tables)[:, ::-1]
 
-    def simulate(self, rows: Shares, columns: Shares) -> ChiBarSquared:
+    def simulate(self, rows: Margin, columns: Margin) -> ChiBarSquared:
         if len(rows) == 2:
             return polar(ChiBarSquared.simple_order(columns))
         # The cumulative shares have the covariance C, whose inverse is K(columns).
