@@ -1,13 +1,21 @@
 """The adjusted test and its effects, on each kind of design."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from ordtest import AdjustedOrderTest
-from tests.calibration.study import ALPHA, Section, covers, cuts_covered, watched
+from tests.calibration.study import (
+    ALPHA,
+    Section,
+    covers,
+    cuts_covered,
+    silent_rejection,
+    watched,
+)
 
 SHIFT = 0.7
 
@@ -70,7 +78,7 @@ class Design:
 
 @cache
 def truth(design):
-    """The differences at the cuts, and superiority, from a million comparable pairs."""
+    """The groups' shares above the cuts, and superiority, from a million comparable pairs."""
     rng, unit = np.random.default_rng(0), np.arange(10**6)
     strata = [unit % design.strata] * 2
     if design.crossover:
@@ -79,8 +87,8 @@ def truth(design):
         np.searchsorted(design.cuts, design.latent(rng, stratum, unit)[0] + shift)
         for stratum, shift in zip(strata, (0, SHIFT), strict=True)
     )
-    differences = [(second > j).mean() - (first > j).mean() for j in range(len(design.cuts))]
-    return np.array(differences), (second > first).mean() + (second == first).mean() / 2
+    above = [[(each > j).mean() for j in range(len(design.cuts))] for each in (first, second)]
+    return np.array(above), (second > first).mean() + (second == first).mean() / 2
 
 
 def fit(design, rng, shift):
@@ -95,7 +103,8 @@ def trial(design, rng):
     if len(design.arms) > 2:
         return events | dict.fromkeys(["Differences", "Superiority", "Dominance"], np.nan)
     res, warned = fit(design, rng, SHIFT)
-    differences, superiority = truth(design)
+    (first, second), superiority = truth(design)
+    differences = second - first
     found = res.superiority()
     events["Differences"] = warned or cuts_covered(
         res.cutpoints(), res.table.columns, differences
@@ -147,4 +156,48 @@ DESIGNS = Section(
     2000,
     most={"Silent size": 0.065, "Dominance": 0.065},
     least={"Differences": 0.93, "Superiority": 0.93},
+)
+
+
+def further_trial(design, rng):
+    data, options = design.rows(rng, 0)
+
+    def fit_null(alternative):
+        return AdjustedOrderTest(alternative=alternative).fit_data(data, **options)
+
+    events = {
+        "Either": silent_rejection(partial(fit_null, "either")),
+        "Two-sided": silent_rejection(partial(fit_null, "two-sided")),
+        "Van Elteren": np.nan,
+    }
+    if not (design.covariates or {"cluster", "sample_weight"} & set(options)):
+        events["Van Elteren"] = silent_rejection(lambda: fit_null("increasing").wilcoxon)
+    res, warned = fit(design, rng, SHIFT)
+    first, second = logit(truth(design)[0])
+    limits = ("odds_ratio_lower", "odds_ratio_upper")
+    events["Odds ratios"] = warned or cuts_covered(
+        res.cutpoints(), res.table.columns, np.exp(second - first), limits
+    )
+    return events
+
+
+FURTHER = Section(
+    "The adjusted test's other results",
+    {
+        name: DESIGNS.designs[name]
+        for name in (
+            "30 centres of 10",
+            "15 pairs",
+            "40 sets of 4 + 1",
+            "5 strata of 100 + 4, rare top level",
+            "40 subjects, five covariates",
+            "40 clusters of 10",
+            "60 clusters of uneven size",
+            "All four together",
+        )
+    },
+    further_trial,
+    2000,
+    most=dict.fromkeys(["Either", "Two-sided", "Van Elteren"], 0.065),
+    least={"Odds ratios": 0.93},
 )

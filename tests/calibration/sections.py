@@ -11,6 +11,7 @@ SECTIONS = [
     tables.INTERVALS,
     tables.BOUNDARIES,
     adjusted.DESIGNS,
+    adjusted.FURTHER,
     strata.POWER,
 ]
 CHANCE = 0.005
