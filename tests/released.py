@@ -72,6 +72,9 @@ def results():
             "two-sided": ordtest.LROrderTest(alternative="two-sided").fit(TABLE),
             "doses": test.fit(DOSES),
             "strata": test.fit_strata([[[60, 50, 40], [45, 50, 55]]] * 2),
+            "adjusted": ordtest.AdjustedOrderTest().fit_strata(
+                [[[60, 50, 40], [45, 50, 55]]] * 2
+            ),
         }
     return {
         name: {
