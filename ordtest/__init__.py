@@ -8,14 +8,15 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from ordtest import datasets
-    from ordtest._api.adjusted import AdjustedOrderTest
-    from ordtest._api.adjusted_results import AdjustedResults
-    from ordtest._api.estimator import LROrderTest
-    from ordtest._api.strata_results import StratifiedResults
-    from ordtest._api.table_results import LROrderResults
-    from ordtest._chibar.distribution import ChiBarSquared
     from ordtest._common.errors import OrdtestWarning, SolverError
-    from ordtest._input.files.reader import read_table
+    from ordtest._core.chibar.distribution import ChiBarSquared
+    from ordtest._core.statistics.divergence import PhiDivergence
+    from ordtest._estimators.adjusted import AdjustedOrderTest
+    from ordtest._estimators.adjusted_results import AdjustedResults
+    from ordtest._estimators.estimator import LROrderTest
+    from ordtest._estimators.strata_results import StratifiedResults
+    from ordtest._estimators.table_results import LROrderResults
+    from ordtest._io.reader import read_table
     from ordtest._planning.effects import proportional_odds
     from ordtest._planning.power import PowerResult
     from ordtest._planning.study import PowerStudy, power_study
@@ -26,7 +27,6 @@ if _typing.TYPE_CHECKING:
         SuperiorityResult,
         WilcoxonResult,
     )
-    from ordtest._statistics.divergence import PhiDivergence
 
 __version__ = "0.2.0"
 
@@ -56,14 +56,14 @@ __all__ = [
 
 # Names load on first use, so that `ordtest --help` need not wait for pandas.
 _HOMES = {
-    "_api.adjusted": ["AdjustedOrderTest"],
-    "_api.adjusted_results": ["AdjustedResults"],
-    "_api.estimator": ["LROrderTest"],
-    "_api.strata_results": ["StratifiedResults"],
-    "_api.table_results": ["LROrderResults"],
+    "_estimators.adjusted": ["AdjustedOrderTest"],
+    "_estimators.adjusted_results": ["AdjustedResults"],
+    "_estimators.estimator": ["LROrderTest"],
+    "_estimators.strata_results": ["StratifiedResults"],
+    "_estimators.table_results": ["LROrderResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
-    "_input.files.reader": ["read_table"],
-    "_chibar.distribution": ["ChiBarSquared"],
+    "_io.reader": ["read_table"],
+    "_core.chibar.distribution": ["ChiBarSquared"],
     "_planning.effects": ["proportional_odds"],
     "_planning.power": ["PowerResult"],
     "_planning.study": ["PowerStudy", "power_study"],
@@ -74,7 +74,7 @@ _HOMES = {
         "SuperiorityResult",
         "WilcoxonResult",
     ],
-    "_statistics.divergence": ["PhiDivergence"],
+    "_core.statistics.divergence": ["PhiDivergence"],
 }
 
 if not _typing.TYPE_CHECKING:

@@ -10,20 +10,13 @@ from pathlib import Path
 import ordtest
 
 ROOT = Path(ordtest.__file__).parent
-NUMERICAL = [
-    "_common",
-    "_chibar",
-    "_fits",
-    "_orders",
-    "_statistics",
-    "_exact",
-    "_resampling",
-    "_inference",
-    "_effects",
-    "_adjusted",
-]
-STAGES = [*NUMERICAL, "_input", "_results", "_report", "_planning", "_api", "_cli"]
-COMPUTING = ("ordtest._results.analysis", "ordtest._inference.equality", "ordtest._resampling")
+NUMERICAL = ["_common", "_core", "_inference", "_adjusted", "_effects"]
+STAGES = [*NUMERICAL, "_validation", "_io", "_results", "_report", "_planning", "_estimators"]
+COMPUTING = (
+    "ordtest._results.analysis",
+    "ordtest._inference.equality",
+    "ordtest._core.resampling",
+)
 
 
 def imports():
@@ -51,8 +44,9 @@ def test_imports_point_backwards_without_a_cycle():
         assert reached <= set(STAGES[: STAGES.index(stage) + 1]), module
         if stage in NUMERICAL:
             assert "pandas" not in used, module
-        if stage == "_input":
-            assert reached <= {"_common", "_input"}, module
+        if stage in ("_validation", "_io"):
+            assert reached <= {"_common", "_validation", "_io"}, module
+        assert stage == "_io" or "_io" not in reached, module
 
 
 def test_reports_see_records_and_no_private_member():

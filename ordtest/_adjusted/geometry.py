@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ordtest._chibar.distribution import ChiBarSquared, from_weights, simulated
-from ordtest._chibar.faces import Cone
-from ordtest._chibar.projections import orthant_sampler
 from ordtest._common.arrays import Bools, Floats
+from ordtest._core.chibar.distribution import ChiBarSquared, from_weights, simulated
+from ordtest._core.chibar.faces import Cone
+from ordtest._core.chibar.projections import orthant_sampler
 
 _NO_INFORMATION = 1e-10
 # A statistic this small is rounding error in a score of 0, whose p-value is 1.

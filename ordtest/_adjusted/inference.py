@@ -10,8 +10,9 @@ from ordtest._adjusted.geometry import Geometry
 from ordtest._adjusted.score import group_contrasts, score
 from ordtest._adjusted.shuffles import MOST_SUBJECTS_SHUFFLED, Shuffler
 from ordtest._adjusted.strain import is_thin
-from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.arrays import Floats
+from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.statistics.ties import tie_floor
 from ordtest._inference import trust
 from ordtest._inference.pvalue import (
     PValue,
@@ -21,7 +22,6 @@ from ordtest._inference.pvalue import (
     is_stronger,
     overruling,
 )
-from ordtest._statistics.ties import tie_floor
 
 # A score with less than this share of the variance that it could have does not vary.
 _NO_VARIANCE = 1e-18

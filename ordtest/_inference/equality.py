@@ -11,12 +11,12 @@ import numpy as np
 from ordtest._common.arrays import Floats, without_empty_lines
 from ordtest._common.limits import EXACT_WORK, FEW_STRATA, SUMMARY_WORK
 from ordtest._common.progress import tracked
+from ordtest._core.orders.hypothesis import Fits, Hypothesis
+from ordtest._core.statistics.families import Evaluator, Statistic
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null, Observed, PValues
 from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import PValue, is_stronger, overruling
-from ordtest._orders.hypothesis import Fits, Hypothesis
-from ordtest._statistics.families import Evaluator, Statistic
 
 # Cells that a summary may resample, unless the fit itself resampled far more.
 _SUMMARY_CELLS = 250_000

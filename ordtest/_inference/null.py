@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from ordtest._chibar.distribution import ChiBarSquared, from_weights, polar
-from ordtest._chibar.mixture import mixture_pvalues
-from ordtest._chibar.sums import sum_of
 from ordtest._common.arrays import Floats
 from ordtest._common.limits import SUMMARY_WORK
 from ordtest._common.progress import tracked
-from ordtest._exact.choice import exact_pvalues
+from ordtest._core.chibar.distribution import ChiBarSquared, from_weights, polar
+from ordtest._core.chibar.mixture import mixture_pvalues
+from ordtest._core.chibar.sums import sum_of
+from ordtest._core.exact.choice import exact_pvalues
+from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.resampling.resampler import Resampler
+from ordtest._core.statistics.families import WILCOXON, Statistic, evaluate
+from ordtest._core.statistics.ties import is_extreme
 from ordtest._inference import trust
 from ordtest._inference.pvalue import PValue, affordable_draws, asymptotic_pvalue, from_hits
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._resampling.resampler import Resampler
-from ordtest._statistics.families import WILCOXON, Statistic, evaluate
-from ordtest._statistics.ties import is_extreme
 
 Observed = dict[Statistic, float]
 PValues = dict[Statistic, PValue]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ordtest._common.checks import check_choice, check_draws, draw_seed
-from ordtest._orders.hypothesis import ORDERS, Hypothesis
-from ordtest._statistics.divergence import as_divergence
-from ordtest._statistics.families import KULLBACK, Statistic
+from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
+from ordtest._core.statistics.divergence import as_divergence
+from ordtest._core.statistics.families import KULLBACK, Statistic
 
 SIGNS = {"increasing": (1,), "decreasing": (-1,), "either": (1, -1), "two-sided": (0,)}
 

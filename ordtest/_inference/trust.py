@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ordtest._chibar.distribution import ChiBarSquared
-from ordtest._chibar.mixture import critical_value
 from ordtest._common.arrays import Bools, Floats
-from ordtest._statistics.divergence import Divergence, PowerDivergence
+from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.chibar.mixture import critical_value
+from ordtest._core.statistics.divergence import Divergence, PowerDivergence
 
 SMALL_EXPECTED = 5
 _MOST_SKEWNESS = 0.25

@@ -5,11 +5,11 @@ import numpy as np
 from ordtest._common.arrays import Floats, Ints, without_empty_lines
 from ordtest._common.errors import warn
 from ordtest._common.limits import EXACT_WORK
-from ordtest._exact.choice import is_affordable
+from ordtest._core.exact.choice import is_affordable
+from ordtest._core.orders.hypothesis import Hypothesis, weaker_orders
+from ordtest._core.statistics.families import G2, Statistic, evaluate
+from ordtest._core.statistics.ranks import rank_trend
 from ordtest._inference.procedure import Procedure
-from ordtest._orders.hypothesis import Hypothesis, weaker_orders
-from ordtest._statistics.families import G2, Statistic, evaluate
-from ordtest._statistics.ranks import rank_trend
 
 _POPULATION = 1e12
 # G2 per subject that rounding may leave between probabilities and an order that they obey.

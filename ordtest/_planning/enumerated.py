@@ -8,14 +8,14 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy.special import bdtr, gammaln
 
-from ordtest._chibar.mixture import mixture_isf
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, without_empty_lines
 from ordtest._common.parallel import run_chunks
+from ordtest._core.chibar.mixture import mixture_isf
+from ordtest._core.resampling.listing import conditional_masses
+from ordtest._core.statistics.families import evaluate
+from ordtest._core.statistics.ties import tie_floor
 from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule
-from ordtest._resampling.listing import conditional_masses
-from ordtest._statistics.families import evaluate
-from ordtest._statistics.ties import tie_floor
 
 # Tables x cells x (20 + statistics): a few seconds' work.
 _ENUMERATION_BUDGET = 3e8

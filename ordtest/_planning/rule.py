@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ordtest._common.arrays import Bools, Floats
+from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.statistics.families import WILCOXON, Statistic
 from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import is_significant
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._statistics.families import WILCOXON, Statistic
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from ordtest._chibar.mixture import critical_value
 from ordtest._common.arrays import (
     Bools,
     Floats,
@@ -15,12 +14,13 @@ from ordtest._common.arrays import (
     without_empty_lines,
 )
 from ordtest._common.progress import progress_bar, tracked
+from ordtest._core.chibar.mixture import critical_value
+from ordtest._core.statistics.families import evaluate
 from ordtest._effects.shares import cut_correlations
 from ordtest._inference.trust import is_sparse
 from ordtest._planning.boundary import settle
 from ordtest._planning.rule import Rule
 from ordtest._planning.trials import by_exact, by_monte_carlo, by_weights
-from ordtest._statistics.families import evaluate
 
 _ANCHORS = 12
 _SIMULATED_ANCHORS = 6

@@ -11,14 +11,14 @@ from scipy.special import logit
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import check_probability
 from ordtest._common.progress import showing
+from ordtest._core.statistics.divergence import as_divergences, divergence_label
+from ordtest._core.statistics.families import G2, WILCOXON, X2, both_families
 from ordtest._inference.procedure import make_procedure
 from ordtest._planning.cautions import Population
 from ordtest._planning.effects import as_distributions, as_probs, as_sizes
 from ordtest._planning.rates import Rates, rejection_rates
 from ordtest._planning.rule import rules_for
 from ordtest._planning.study_plot import DALE_BOUND, plot_study
-from ordtest._statistics.divergence import as_divergences, divergence_label
-from ordtest._statistics.families import G2, WILCOXON, X2, both_families
 
 _REFERENCES = {"efficiency_g2": G2, "efficiency_x2": X2}
 

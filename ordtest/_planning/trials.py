@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from ordtest._chibar.mixture import mixture_pvalues
 from ordtest._common.arrays import Bools, Floats, chunk_length, slices
 from ordtest._common.limits import EXACT_WORK, SUMMARY_WORK
-from ordtest._exact.choice import exact_pvalues
+from ordtest._core.chibar.mixture import mixture_pvalues
+from ordtest._core.exact.choice import exact_pvalues
+from ordtest._core.resampling.shuffles import shuffled
+from ordtest._core.statistics.families import evaluate
+from ordtest._core.statistics.ties import is_extreme
 from ordtest._inference.null import Null
 from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule
-from ordtest._resampling.shuffles import shuffled
-from ordtest._statistics.families import evaluate
-from ordtest._statistics.ties import is_extreme
 
 # Resampling stops once a p-value is on one side of alpha with this little doubt.
 _DOUBT = 1e-5

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._orders.words import group_name, level_name
 from ordtest._report.canvas import (
     COLOURS,
     OFF_SCREEN,
@@ -18,6 +17,7 @@ from ordtest._report.canvas import (
     thinned,
 )
 from ordtest._report.formats import confidence, number
+from ordtest._results.words import group_name, level_name
 
 _MOST_TICKS = 24
 

@@ -1,10 +1,10 @@
 """The summary's tables of effects, worded so that their direction cannot be misread."""
 
-from ordtest._orders.hypothesis import DIRECTIONS
-from ordtest._orders.words import far_end, group_name
+from ordtest._core.orders.hypothesis import DIRECTIONS
 from ordtest._report.formats import Number, confidence, number
 from ordtest._report.tables import SummaryTable
 from ordtest._results.record import Record
+from ordtest._results.words import far_end, group_name
 
 ABSENT = SummaryTable("", [], [])
 # Each effect's name, and its value when neither group is ahead.

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ordtest._inference.procedure import SIGNS
-from ordtest._orders.words import far_end
 from ordtest._report import effect_tables
 from ordtest._report.effect_tables import ABSENT
 from ordtest._report.formats import (
@@ -21,6 +20,7 @@ from ordtest._report.formats import (
 )
 from ordtest._report.tables import Summary, SummaryTable
 from ordtest._results.record import Finding, Record
+from ordtest._results.words import far_end
 
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64

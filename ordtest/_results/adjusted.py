@@ -11,19 +11,19 @@ import pandas as pd
 from ordtest._adjusted.inference import ScoreTest
 from ordtest._adjusted.ranks import RankTest
 from ordtest._adjusted.score import centring_factors
-from ordtest._chibar.distribution import ChiBarSquared
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
+from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.orders.likelihood_ratio import LIKELIHOOD_RATIO
 from ordtest._inference.pvalue import overruling
-from ordtest._input.grid import Grid, quoted
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._orders.likelihood_ratio import LIKELIHOOD_RATIO
-from ordtest._orders.words import state
 from ordtest._results import notes
 from ordtest._results.analysis import MOST_DRAWS_TO_PLOT, USUAL_ALPHA
 from ordtest._results.conclusion import Facts, listed
 from ordtest._results.groups import Groups
 from ordtest._results.record import Finding, RankFinding, Record
+from ordtest._results.words import state
+from ordtest._validation.grid import Grid, quoted
 
 Names = dict[str, list[Any]]
 

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ordtest._chibar.distribution import ChiBarSquared, polar
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
+from ordtest._core.chibar.distribution import ChiBarSquared, polar
+from ordtest._core.statistics.divergence import as_divergences, divergence_label
+from ordtest._core.statistics.families import WILCOXON, Statistic, both_families
+from ordtest._core.statistics.ranks import rank_trend
 from ordtest._inference.equality import EqualityTest, Outcomes
 from ordtest._inference.procedure import only_g2
 from ordtest._inference.pvalue import PValue, is_significant
-from ordtest._input.grid import Grid
-from ordtest._orders.words import state
 from ordtest._results import notes
 from ordtest._results.conclusion import Facts
 from ordtest._results.record import Finding, Record
 from ordtest._results.related import rejections, weaker_pvalues
 from ordtest._results.values import OrderTestResult
-from ordtest._statistics.divergence import as_divergences, divergence_label
-from ordtest._statistics.families import WILCOXON, Statistic, both_families
-from ordtest._statistics.ranks import rank_trend
+from ordtest._results.words import state
+from ordtest._validation.grid import Grid
 
 if TYPE_CHECKING:
     from ordtest._results.groups import Groups

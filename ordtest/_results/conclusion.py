@@ -14,9 +14,9 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import is_significant
-from ordtest._orders.words import far_end, group_name, level_name
 from ordtest._results.notes import p_equals
 from ordtest._results.values import DominanceResult
+from ordtest._results.words import far_end, group_name, level_name
 
 _MOST_WITH_FIGURES = 3
 _MOST_GROUPS = 6

@@ -8,20 +8,20 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ordtest._adjusted.contrast import Contrast
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
+from ordtest._core.orders.hypothesis import DIRECTIONS
+from ordtest._effects.adjusted import Contrast
 from ordtest._effects.common_odds import common_odds_ratio
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
 from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import Superiority, table_superiority
-from ordtest._input.grid import Grid
-from ordtest._orders.hypothesis import DIRECTIONS
-from ordtest._orders.words import far_end
 from ordtest._results.conclusion import Facts
 from ordtest._results.values import DominanceResult, SuperiorityResult
+from ordtest._results.words import far_end
+from ordtest._validation.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._fits import loglinear
-from ordtest._input.grid import Grid
-from ordtest._orders.hypothesis import Fits
-from ordtest._statistics.divergence import Comparison, distance
-from ordtest._statistics.families import KULLBACK
+from ordtest._core.orders.hypothesis import Fits
+from ordtest._core.solvers import loglinear
+from ordtest._core.statistics.divergence import Comparison, distance
+from ordtest._core.statistics.families import KULLBACK
+from ordtest._validation.grid import Grid
 
 # Beyond this the GLM takes many seconds to reproduce the counts, which are its means.
 _MOST_CELLS_FOR_GLM = 400

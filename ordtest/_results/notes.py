@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from ordtest._common.arrays import Floats
-from ordtest._exact.masses import SMALLEST_PVALUE
+from ordtest._core.exact.masses import SMALLEST_PVALUE
+from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.statistics.divergence import infinite_at_zero
+from ordtest._core.statistics.families import Statistic
 from ordtest._inference.pvalue import PValue
-from ordtest._orders.hypothesis import Hypothesis
-from ordtest._statistics.divergence import infinite_at_zero
-from ordtest._statistics.families import Statistic
 
 ONE_LEVEL = "Everyone is at one outcome level, so the statistic is 0 and the p-value 1."
 ONE_GROUP = "Only one group has subjects, so the statistic is 0 and the p-value 1."

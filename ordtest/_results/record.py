@@ -8,8 +8,8 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import PValue
-from ordtest._orders.words import Statement
 from ordtest._results.values import DominanceResult, SuperiorityResult, WilcoxonResult
+from ordtest._results.words import Statement
 
 
 @dataclass(frozen=True)

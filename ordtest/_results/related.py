@@ -9,13 +9,13 @@ import pandas as pd
 
 from ordtest._common.errors import warn
 from ordtest._common.progress import tracked
+from ordtest._core.orders.hypothesis import ORDERS, weaker_orders
+from ordtest._core.orders.order import Order
+from ordtest._core.statistics.families import G2
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import is_significant
-from ordtest._input.grid import quoted
-from ordtest._orders.hypothesis import ORDERS, weaker_orders
-from ordtest._orders.order import Order
 from ordtest._results import notes
-from ordtest._statistics.families import G2
+from ordtest._validation.grid import quoted
 
 
 def _under(test: EqualityTest, order: Order) -> EqualityTest:

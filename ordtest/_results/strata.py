@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from ordtest._common.arrays import Floats
 from ordtest._common.progress import tracked
+from ordtest._core.statistics.families import evaluate
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null
 from ordtest._inference.pvalue import PValue, affordable_draws
-from ordtest._input.strata import Strata
 from ordtest._results.record import StratumLine, stratum_name
-from ordtest._statistics.families import evaluate
+from ordtest._validation.strata import Strata
 
 
 def stratum_lines(test: EqualityTest, strata: Strata) -> list[StratumLine]:

@@ -10,8 +10,8 @@ from pytest import approx
 from scipy import integrate, stats
 
 from ordtest import ChiBarSquared
-from ordtest._chibar import levels
-from ordtest._chibar.sums import sum_of
+from ordtest._core.chibar import levels
+from ordtest._core.chibar.sums import sum_of
 from tests.oracles import REFERENCE, fit, stirling
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from ordtest import ChiBarSquared
-from ordtest._chibar import faces
-from ordtest._chibar.projections import steps_root
-from ordtest._chibar.sums import sum_of
+from ordtest._core.chibar import faces
+from ordtest._core.chibar.projections import steps_root
+from ordtest._core.chibar.sums import sum_of
 
 
 @pytest.mark.parametrize("decades", [0, 2, 9])

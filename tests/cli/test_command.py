@@ -11,7 +11,8 @@ import pytest
 from pytest import approx
 
 from ordtest import AdjustedOrderTest, LROrderTest, datasets
-from ordtest._cli import EXAMPLES, main
+from ordtest._arguments import EXAMPLES
+from ordtest._cli import main
 from tests.adjusted.trials import COLUMNS, trial
 from tests.oracles import TABLES, subjects
 

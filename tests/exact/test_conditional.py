@@ -9,13 +9,13 @@ from pytest import approx
 from scipy import stats
 
 from ordtest import LROrderTest
-from ordtest._exact import chains
-from ordtest._exact.blocks import Blocks
-from ordtest._exact.enumeration import Enumeration
-from ordtest._exact.rank_sum import rank_sum_tails
-from ordtest._orders.hypothesis import ORDERS, Hypothesis
-from ordtest._resampling import shuffles
-from ordtest._statistics.families import G2, WILCOXON, evaluate
+from ordtest._core.exact import chains
+from ordtest._core.exact.blocks import Blocks
+from ordtest._core.exact.enumeration import Enumeration
+from ordtest._core.exact.rank_sum import rank_sum_tails
+from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
+from ordtest._core.resampling import shuffles
+from ordtest._core.statistics.families import G2, WILCOXON, evaluate
 from tests.oracles import TABLES, TRAUMA, ULCER, exact_pvalue, fit, random_table
 
 SIGNS = {"increasing": 1, "decreasing": -1, "two-sided": 0}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from ordtest._input.entrance import from_subjects
-from ordtest._input.grid import Remarks
+from ordtest._validation.entrance import from_subjects
+from ordtest._validation.grid import Remarks
 
 
 @pytest.fixture

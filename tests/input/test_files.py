@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._input.files import sheets
+from ordtest._io import sheets
 from tests.oracles import ARTHRITIS_G2, subjects
 
 # Two-sided tests spare the simulation of weights for larger tables.

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._input.files import labels, parser
+from ordtest._io import labels, parser
 
 TEST = LROrderTest(alternative="two-sided")
 COLUMNS = {"group": "arm", "outcome": "y"}

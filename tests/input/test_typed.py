@@ -10,7 +10,7 @@ import pyreadstat
 import pytest
 
 from ordtest import LROrderTest, OrdtestWarning, read_table
-from ordtest._input.files import typed
+from ordtest._io import typed
 
 TEST = LROrderTest(alternative="two-sided")
 COLUMNS = {"group": "arm", "outcome": "y"}

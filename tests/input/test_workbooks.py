@@ -13,7 +13,7 @@ import xlsxwriter
 import xlwt
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._input.files.books import pages
+from ordtest._io.books import pages
 
 TABLE = [["arm", "None", "Some", "Marked"], ["Placebo", 29, 7, 7], ["Treated", 13, 7, 21]]
 COUNTS = [row[1:] for row in TABLE[1:]]

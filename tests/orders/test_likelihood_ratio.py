@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from ordtest import LROrderTest, SolverError
-from ordtest._fits.structure import independence
-from ordtest._orders import likelihood_ratio
-from ordtest._orders.likelihood_ratio import certify
+from ordtest._core.orders import likelihood_ratio
+from ordtest._core.orders.likelihood_ratio import certify
+from ordtest._core.solvers.structure import independence
 from tests.oracles import TRAUMA, ULCER, fit, optimality_gap, pooled_fit, random_table
 
 KINDS = pytest.mark.parametrize("kind", ["small", "sparse", "huge", "mixed"])

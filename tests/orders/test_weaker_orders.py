@@ -11,8 +11,8 @@ from pytest import approx
 from scipy import optimize, special
 
 from ordtest import ChiBarSquared, LROrderTest, SolverError
-from ordtest._fits.cumulative import cumulative_fit
-from ordtest._orders import hazard_rate, stochastic
+from ordtest._core.orders import hazard_rate, stochastic
+from ordtest._core.solvers.cumulative import cumulative_fit
 from tests.oracles import ORDERS, TRAUMA, ULCER, WIDER, fit, random_table
 
 WEAKER = pytest.mark.parametrize("order", ORDERS[1:])

@@ -6,11 +6,11 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 from ordtest import LROrderTest, proportional_odds
-from ordtest._orders.hypothesis import ORDERS, Hypothesis
+from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
+from ordtest._core.statistics.families import G2
 from ordtest._planning import simulated, trials
 from ordtest._planning.boundary import settle
 from ordtest._planning.rule import Rule
-from ordtest._statistics.families import G2
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are sparse:ordtest.OrdtestWarning")
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from ordtest._orders.hypothesis import ORDERS, Hypothesis
-from ordtest._resampling import resampler
-from ordtest._resampling.listing import all_tables, most_tables
-from ordtest._statistics.families import G2, Statistic
+from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
+from ordtest._core.resampling import resampler
+from ordtest._core.resampling.listing import all_tables, most_tables
+from ordtest._core.statistics.families import G2, Statistic
 
 
 def test_listed_tables_have_the_hypergeometric_masses(rng):

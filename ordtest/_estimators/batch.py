@@ -1,0 +1,159 @@
+"""Test many tables at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, slices
+from ordtest._common.errors import SolverError, warn
+from ordtest._common.parallel import run_chunks
+from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.statistics.divergence import infinite_at_zero
+from ordtest._core.statistics.families import evaluate
+from ordtest._inference.methods import one_sided_pvalue
+from ordtest._inference.null import Null, stack_pvalues
+from ordtest._inference.procedure import Procedure
+from ordtest._inference.pvalue import is_stronger
+from ordtest._inference.trust import is_sparse
+from ordtest._results.notes import irregularities
+from ordtest._validation.collections import naming, split_tables
+from ordtest._validation.grid import Remarks, quoted
+from ordtest._validation.stacks import Stacks, prepare_stacks
+
+_METHODS = ("asymptotic", "exact", "monte-carlo")
+_SLOW_TABLES_PER_CHUNK = 4
+
+
+# What is found for each table; `method` is a position in `_METHODS`.
+_LINE = np.dtype(
+    [
+        ("statistic", "f8"),
+        ("pvalue", "f8"),
+        ("nobs", "i8"),
+        ("pvalue_se", "f8"),
+        ("method", "i1"),
+        ("sign", "i1"),
+        ("sparse", "?"),
+    ]
+)
+
+
+def fit_many(
+    procedure: Procedure, tables: Any, adjust: str | None, n_jobs: int | None
+) -> pd.DataFrame:
+    """One line of results per table."""
+    names, items = split_tables(tables)
+    # A mistyped name should fail before the long work, not after.
+    _adjusted(np.ones(1), adjust)
+    remarks: dict[int, Remarks] = {}
+    chunks = list(_chunks(procedure, prepare_stacks(names, items, remarks)))
+    tasks = ((procedure, stack, names[where]) for where, stack in chunks)
+    lines = np.empty(len(names), _LINE)
+    results = run_chunks(_test_chunk, tasks, len(chunks), n_jobs)
+    for (where, stack), result in zip(chunks, results, strict=True):
+        lines[where] = result
+        singular = infinite_at_zero(procedure.statistic.divergence) & (stack == 0).any((1, 2))
+        for i in np.flatnonzero(singular | ~np.isfinite(result["statistic"])):
+            for doubt in irregularities(
+                {procedure.statistic: result["statistic"][i]}, [stack[i]]
+            ):
+                remarks.setdefault(where[i], Remarks()).doubt(doubt)
+    columns = {name: lines[name] for name in ("statistic", "pvalue", "nobs")}
+    if procedure.method == "monte-carlo" or lines["pvalue_se"].any():
+        columns["pvalue_se"] = lines["pvalue_se"]
+    if procedure.method == "auto":
+        columns["method"] = np.take(_METHODS, lines["method"])
+    if procedure.sides > 1:
+        columns["direction"] = np.where(lines["sign"] > 0, "increasing", "decreasing")
+    if adjust is not None:
+        columns["pvalue_adjusted"] = _adjusted(lines["pvalue"], adjust)
+    frame = pd.DataFrame(columns, names)
+    if notes := {names[i]: each.notes for i, each in remarks.items() if each.notes}:
+        frame.attrs["notes"] = notes
+    _warn_once_each(names, remarks)
+    frame.attrs["sparse"] = sparse = int(lines["sparse"].sum())
+    if sparse and procedure.method == "asymptotic":
+        warn(
+            f"{sparse:,} of the {len(names):,} tables {'is' if sparse == 1 else 'are'} sparse, "
+            'where an asymptotic p-value can be too small. Use method="auto", which holds '
+            "its level."
+        )
+    return frame
+
+
+def _chunks(procedure: Procedure, stacks: Stacks) -> Iterator[tuple[Ints, Floats]]:
+    for where, stack in stacks:
+        slow = procedure.hypotheses[0].is_simulated(stack.shape[1:])
+        slow = slow or procedure.method != "asymptotic"
+        length = _SLOW_TABLES_PER_CHUNK if slow else chunk_length(stack[0].size)
+        # A worker's copy must be laid out like ours, or sums round differently.
+        yield from ((where[part], as_stack(stack[part])) for part in slices(len(where), length))
+
+
+def _test_chunk(procedure: Procedure, stack: Floats, names: pd.Index) -> np.ndarray:
+    """One `_LINE` per table, for the direction with the least p-value."""
+    lines, *others = (_one_side(procedure, each, stack, names) for each in procedure.hypotheses)
+    for other in others:
+        wins = is_stronger(
+            other["pvalue"], other["statistic"], lines["pvalue"], lines["statistic"]
+        )
+        lines = np.where(wins, other, lines)
+        lines["pvalue"] = np.minimum(procedure.sides * lines["pvalue"], 1)
+        lines["pvalue_se"] *= procedure.sides
+    lines["nobs"], lines["sparse"] = stack.sum((1, 2)), is_sparse(stack)
+    return lines
+
+
+def _one_side(
+    procedure: Procedure, hypothesis: Hypothesis, stack: Floats, names: pd.Index
+) -> np.ndarray:
+    lines = np.zeros(len(stack), _LINE)
+    try:
+        values = evaluate(stack, [procedure.statistic], hypothesis)[0]
+    except SolverError:
+        # Fit one at a time, so that the error can name its table.
+        values = np.empty(len(stack))
+        for i, name in enumerate(names):
+            with naming("Table", name):
+                values[i] = evaluate(stack[[i]], [procedure.statistic], hypothesis)[0, 0]
+    lines["statistic"], lines["sign"] = values, hypothesis.sign
+    if procedure.method == "asymptotic":
+        lines["pvalue"], lines["pvalue_se"] = stack_pvalues(stack, values, hypothesis)
+        return lines
+    for i, name in enumerate(names):
+        with naming("Table", name):
+            found = one_sided_pvalue(
+                Null([stack[[i]]], hypothesis), procedure, float(values[i])
+            )
+        lines["pvalue"][i], lines["pvalue_se"][i] = found.value, found.se
+        lines["method"][i] = _METHODS.index(found.method)
+    return lines
+
+
+def _adjusted(pvalues: Floats, adjust: str | None) -> Floats:
+    """statsmodels' adjustment; an undefined p-value counts as a test, and stays so."""
+    if adjust is None or not len(pvalues):
+        return pvalues
+    from statsmodels.stats.multitest import multipletests
+
+    try:
+        with np.errstate(divide="ignore"):
+            adjusted = multipletests(np.nan_to_num(pvalues, nan=1.0), method=adjust)[1]
+    except (ValueError, AttributeError):
+        raise ValueError(
+            "adjust must name a method of statsmodels' multipletests, such as 'holm', "
+            f"'bonferroni' or 'fdr_bh'; got {adjust!r}."
+        ) from None
+    return np.where(np.isnan(pvalues), np.nan, adjusted)
+
+
+def _warn_once_each(names: pd.Index, remarks: dict[int, Remarks]) -> None:
+    affected = defaultdict(list)
+    for i, each in remarks.items():
+        for doubt in each.doubts:
+            affected[doubt].append(names[i])
+    for doubt, tables in affected.items():
+        warn(f"Table{'s' * (len(tables) > 1)} {quoted(tables)}: {doubt}")

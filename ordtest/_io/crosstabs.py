@@ -1,0 +1,131 @@
+"""A file's crosstab as a DataFrame."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ordtest._io.labels import check_distinct, refuse_formulas
+from ordtest._io.layout import Layout, find_crosstab, is_text
+from ordtest._io.printed import plain_rows
+from ordtest._io.shares import check_shares, written
+from ordtest._io.text import Row, Sheet
+from ordtest._validation import words
+from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.numbers import MISSING, parse_numbers
+from ordtest._validation.totals import is_total_name
+
+# A longer file holds subjects: it has far more rows than a table may have groups.
+_MOST_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has said of a crosstab."""
+
+    header: bool | None
+    row_labels: bool | None
+    thousands: str | None
+    case_sensitive: bool
+    transpose: bool
+
+
+def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame | None:
+    """The sheet's crosstab as it stands, or None if it holds rows of subjects."""
+    head, is_complete = sheet.head(_MOST_ROWS, remarks)
+    if not is_complete:
+        return None
+    own = Remarks()
+    rows, is_labelled = plain_rows(list(head.values()), sheet, own)
+    refuse_formulas(cell for row in rows for cell in row)
+    header, row_labels = options.header, options.row_labels
+    if is_labelled:
+        header, row_labels = header is not False, row_labels is not False
+    layout = find_crosstab(rows, sheet.style, header, row_labels, options.transpose, own)
+    if layout is None:
+        return None
+    if layout.columns and any(map(is_text, layout.columns)) and layout.columns in layout.cells:
+        raise ValueError(
+            f"A line among the counts holds {quoted(layout.columns)} again, so the file has "
+            "several tables. Save each in a file of its own, or for strata, write one row "
+            "per cell."
+        )
+    remarks.extend(own)
+    if sheet.hidden_columns:
+        remarks.doubt(
+            f"The sheet has hidden columns ({quoted(sheet.hidden_columns)}), read like the "
+            "others. To leave them out, delete them."
+        )
+    if layout.rows is None and row_labels is None:
+        remarks.note(
+            "The file's first column was read as counts. If it holds labels, set row_labels "
+            "(--row-labels)."
+        )
+    layout = _without_percentages(layout, remarks)
+    check_shares(layout.cells, remarks)
+    if not options.transpose and _has_groups_in_columns(layout):
+        is_sure = any(map(words.SURE_CONTROLS.name, layout.columns or ()))
+        add = remarks.doubt if is_sure else remarks.note
+        add(
+            "The columns are named like groups, but were read as outcome levels. If the "
+            "groups are in columns, set transpose (--transpose)."
+        )
+    return _checked_totals(_frame(layout, sheet.style, options), layout, remarks)
+
+
+def _without_percentages(layout: Layout, remarks: Remarks) -> Layout:
+    """Drop the columns, whatever their headings, in which every cell ends in a % sign."""
+    columns = zip(*layout.cells, strict=True)
+    kept = [
+        j
+        for j, column in enumerate(columns)
+        if not all(getattr(cell, "is_alone", False) for cell in column)
+    ]
+    if not (dropped := len(layout.cells[0]) - len(kept)) or len(kept) < 2:
+        return layout
+    remarks.note(f"Passed over {counted(dropped, 'column')} of percentages.")
+
+    def pick(row: Row) -> Row:
+        return tuple(row[j] for j in kept)
+
+    labels = layout.columns and pick(layout.columns)
+    return replace(layout, cells=list(map(pick, layout.cells)), columns=labels)
+
+
+def _has_groups_in_columns(layout: Layout) -> bool:
+    def has_arms(labels: Row | None) -> bool:
+        controls = [x for x in labels or () if words.CONTROLS.occur_in(x)]
+        return any(not words.folded(label).startswith("none") for label in controls)
+
+    return has_arms(layout.columns) and not has_arms(layout.rows)
+
+
+def _frame(layout: Layout, style: str, options: Options) -> pd.DataFrame:
+    cells = {str(cell) for row in layout.cells for cell in row}
+    values = parse_numbers(cells, style, options.thousands, are_counts=True)
+    axes = []
+    for given, name in ((layout.rows, layout.corner or None), (layout.columns, None)):
+        labels = [None if x in MISSING else x for x in map(written, given or ())]
+        check_distinct(sorted(set(filter(None, labels))), options.case_sensitive)
+        axes.append(pd.Index(labels, name=name) if labels else None)
+    return pd.DataFrame([[values[cell] for cell in row] for row in layout.cells], *axes)
+
+
+def _checked_totals(table: pd.DataFrame, layout: Layout, remarks: Remarks) -> pd.DataFrame:
+    """Fill in a blank grand total, doubt sums without a label, and make counts integers."""
+    if not all(dtype.kind == "f" for dtype in table.dtypes):
+        return table
+    counts = table.to_numpy(copy=True)
+    if np.isnan(counts[-1, -1]) and all(is_total_name(labels[-1]) for labels in table.axes):
+        table.iloc[-1, -1] = counts[-1, -1] = counts[-1, :-1].sum()
+    for lines, labels, noun in (
+        (counts, layout.rows, "row"),
+        (counts.T, layout.columns, "column"),
+    ):
+        if labels is None and len(lines) > 2 and (lines.sum(0) == 2 * lines[-1]).all():
+            remarks.doubt(
+                f"The last {noun} has no label and holds the sums. If it is totals, "
+                "label it Total."
+            )
+    whole = (counts == np.floor(counts)) & (np.abs(counts) < 2**53)
+    return table.astype(np.int64) if whole.all() else table

@@ -1,0 +1,229 @@
+"""Find a crosstab's labels and counts among a file's rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ordtest._io.text import Row, filled
+from ordtest._validation.cells import look_like_subjects
+from ordtest._validation.grid import Remarks, quoted
+from ordtest._validation.numbers import MISSING, is_number, plain_number
+from ordtest._validation.words import CORNERS, GROUPS
+
+_NO_ANSWER = re.compile(r"9+[789]")
+_FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A crosstab's cells as text, with its labels where it has them."""
+
+    cells: list[Row]
+    rows: Row | None
+    columns: Row | None
+    corner: str
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The most common number of filled cells; the larger, in a tie."""
+    sizes = Counter(map(filled, rows))
+    return max(sizes, key=lambda size: (size > 1, sizes[size], size))
+
+
+def without_blank_columns(rows: list[Row]) -> list[Row]:
+    """Drop the columns that are empty all the way down."""
+    used = sorted({j for row in rows for j, cell in enumerate(row) if cell})
+    return [tuple(row[j] for j in used if j < len(row)) for row in rows]
+
+
+def find_crosstab(
+    rows: list[Row],
+    sep: str,
+    header: bool | None,
+    row_labels: bool | None,
+    transposed: bool,
+    remarks: Remarks,
+) -> Layout | None:
+    """The crosstab among `rows`, or None if they are subjects instead."""
+    numeric = [i for i, row in enumerate(rows) if has_counts(row)]
+    if not numeric:
+        return None
+    width = usual_width([rows[i] for i in numeric])
+    start = next(i for i in numeric if filled(rows[i]) >= width)
+    while start - 1 in numeric and filled(rows[start - 1]) >= width - 2:
+        start -= 1
+    stop = 1 + max(numeric[-1], *(i for i, row in enumerate(rows) if filled(row) >= width))
+    body = rows[start:stop]
+    if _are_subjects(body, forced=row_labels is not None):
+        return None
+    above = [i for i in range(start) if filled(rows[i]) > 1]
+    heading = above[-1] if above and header is not False else None
+    words = () if heading is None else rows[heading]
+    is_wide = filled(words) >= max(width - 1, 1)
+    if header is not False and _starts_with_labels(body, is_wide, header, remarks):
+        # A line that labels every column is the header, whatever the counts look like.
+        is_complete = is_wide and (filled(words) >= width or words[0] == "")
+        if is_wide:
+            remarks.doubt(
+                f"Both {', '.join(words)!r} and {', '.join(body[0])!r} could be the header; "
+                f"the {'first' if is_complete else 'second'} was taken. If that is wrong, "
+                "remove the title or label the corner."
+            )
+        if not is_complete:
+            heading, start = start, start + 1
+    if heading is None:
+        table, titles, between = without_blank_columns(body), rows[:start], []
+    else:
+        table = without_blank_columns([rows[heading], *rows[start:stop]])
+        titles, between = rows[:heading], rows[heading + 1 : start]
+    doubtful = [row for row in titles if has_counts(row) or filled(row) >= max(width, 2)]
+    if skipped := doubtful + between + rows[stop:]:
+        lines = quoted(" ".join(row).strip() for row in skipped)
+        remarks.doubt(f"These lines were read as titles or notes, not as counts: {lines}.")
+    if heading is None:
+        return _split_labels(None, table, sep, row_labels, remarks)
+    if len(table) == 1:
+        raise ValueError("The file has a header, but no counts below it.")
+    # Papers set the levels down the side, where they are often numbered.
+    if (
+        transposed
+        and row_labels is None
+        and len(table[0]) > 2
+        and _rise(tuple(row[0] for row in table[1:] if is_number(row[0])))
+    ):
+        row_labels = True
+    return _split_labels(table[0], table[1:], sep, row_labels, remarks)
+
+
+def has_counts(row: Row) -> bool:
+    """Whether a number follows the first filled cell."""
+    return any(map(is_number, [cell for cell in row if cell][1:]))
+
+
+def is_text(cell: str) -> bool:
+    """Whether a cell is neither a number nor missing."""
+    return cell not in MISSING and not is_number(cell)
+
+
+def _are_subjects(body: list[Row], forced: bool) -> bool:
+    """Whether a column after the first is text, or is a few codes many times over."""
+    sample = without_blank_columns(body[:1000])
+    columns = [[row[j] for row in sample if j < len(row)] for j in range(usual_width(sample))]
+    if any(len(cells) > 1 and all(map(is_text, cells)) for cells in columns[1:]):
+        return True
+    return not forced and look_like_subjects(len(sample), min(len(set(c)) for c in columns))
+
+
+def _steps(cells: Row) -> set[float]:
+    """The differences between neighbouring numbers; none if a cell is no number."""
+    numbers = [number for cell in cells if (number := plain_number(cell)) is not None]
+    return {b - a for a, b in pairwise(numbers)} if len(numbers) == len(cells) else set()
+
+
+def _are_codes(cells: Row) -> bool:
+    """Whether the cells count 0, 1, 2, ... or the like, as counts seldom do."""
+    return _steps(cells) in ({1}, {-1}) and (len(cells) > 3 or bool({"0", "1"} & set(cells)))
+
+
+def _rise(cells: Row) -> bool:
+    return min(_steps(cells), default=0) > 0
+
+
+def _starts_with_labels(
+    body: list[Row], has_heading: bool, header: bool | None, remarks: Remarks
+) -> bool:
+    """Whether the first line that holds numbers is a header of numbered levels."""
+    first, *rest = without_blank_columns(body)
+    labelled = bool(rest) and all(is_text(row[0]) for row in rest)
+    # Under a header, "Low dose" is a group; only a bare "dose" may be a corner.
+    named = bool((GROUPS.name if has_heading else GROUPS.occur_in)(first[0]))
+    cells = first[1:] if (labelled and not is_number(first[0])) or named else first
+    # Numbered levels may end in one for no answer.
+    while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
+        cells = cells[:-1]
+    full = len(rest) > 1 and len(first) == len(rest[0])
+    is_corner = (named and _are_codes(cells)) or (CORNERS.name(first[0]) and _rise(cells))
+    if full and (first[0] == "" or is_corner):
+        return len(set(cells)) == len(cells) and (labelled or not has_heading or named)
+    if has_heading:
+        return False
+    if header or any(map(is_text, first[1:])):
+        return True
+    if _is_one_short(first, rest) and is_number(first[0]) and (labelled or _are_codes(first)):
+        return True
+    if len(rest) < 2:
+        return False
+    if is_text(first[0]) and all(is_number(row[0]) for row in rest) and _rise(first[1:]):
+        return True
+    is_header = _are_codes(cells) or (named and _rise(cells))
+    if is_header or _rise(cells):
+        reading = "level labels" if is_header else "counts"
+        remarks.doubt(
+            f"The first line ({', '.join(first)}) could be level labels or counts, and "
+            f"was read as {reading}. Settle it with header (--header, --no-header)."
+        )
+    return is_header
+
+
+def _is_one_short(heading: Row, body: list[Row]) -> bool:
+    return {len(row) for row in body} == {len(heading) + 1}
+
+
+def _split_labels(
+    heading: Row | None, body: list[Row], sep: str, row_labels: bool | None, remarks: Remarks
+) -> Layout:
+    width = max(map(len, body))
+    first = tuple(row[0] for row in body)
+    if heading is not None and len(heading) == width - 1 and _lacks_corner(heading, body, sep):
+        heading = ("", *heading)
+    if heading is not None and len(heading) < width:
+        longest = next(", ".join(row) for row in body if len(row) == width)
+        raise ValueError(
+            f"The header has {len(heading)} cells, but the line {longest!r} has {width}. "
+            "Label every column, and put numbers such as 1,000 in quotes."
+        )
+    width = max(width, len(heading or ()))
+    cells = [row + ("",) * (width - len(row)) for row in body]
+    corner = None if heading is None else heading[0]
+    if row_labels is None:
+        row_labels = _are_row_labels(heading, cells, remarks)
+    if not row_labels:
+        return Layout(cells, None, heading, "")
+    return Layout([row[1:] for row in cells], first, heading and heading[1:], corner or "")
+
+
+def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
+    """Whether a header is one cell short as R writes it, not as commas in numbers do."""
+    if heading[0] == "" or GROUPS.occur_in(heading[0]) or len(set(map(len, body))) > 1:
+        return False
+    split = all(any(re.fullmatch(r"\d{3}", cell) for cell in row[1:]) for row in body)
+    is_labelled = any(is_text(row[0]) for row in body) or (sep == " " and _rise(heading))
+    return not (sep == "," and split) and is_labelled
+
+
+def _are_row_labels(heading: Row | None, body: list[Row], remarks: Remarks) -> bool:
+    cells = tuple(row[0] for row in body)
+    corner = heading[0] if heading else None
+    if corner == "" or (corner and GROUPS.occur_in(corner)):
+        return True
+    texts = sum(map(is_text, cells))
+    if 2 * texts > len(cells):
+        return True
+    # Counts are whole, so a fraction beside them is a dose or a concentration.
+    if any(map(_FRACTION.fullmatch, cells)) and all(
+        x.isdigit() for row in body for x in row[1:]
+    ):
+        return True
+    doubt = f"The first column ({quoted(cells)}) could be group labels or counts"
+    remedy = "Settle it with row_labels (--row-labels, --no-row-labels)."
+    # A word before numbered levels is more likely the name of the groups than a level.
+    numbered = bool(heading and is_text(heading[0]) and _are_codes(heading[1:]))
+    if _are_codes(cells) and not numbered:
+        raise ValueError(f"{doubt}. {remedy}")
+    are_labels = texts > 0 or numbered
+    if are_labels or _rise(cells):
+        remarks.doubt(
+            f"{doubt}, and was read as {'labels' if are_labels else 'counts'}. {remedy}"
+        )
+    return are_labels

@@ -1,0 +1,177 @@
+"""Crosstabs as R, SPSS, pandas and papers print them, rewritten as plain ones."""
+
+import re
+from itertools import zip_longest
+
+from ordtest._io.labels import UNCALCULATED
+from ordtest._io.layout import has_counts, is_text, without_blank_columns
+from ordtest._io.shares import read_shares, written
+from ordtest._io.text import Row, Sheet, filled
+from ordtest._validation import words
+from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.totals import is_total_name
+
+_COUNT = words.Words(r"n|no|count|number|freq|frequency")
+_OTHER = words.Words(
+    r"\(?%\)?( .*)?|(row|col|column) (%|n %|pct)|percent|expected count|.*residual"
+)
+_BOTH = words.Words(r"(n|no|number|count) ?\(%\)")
+_DECIMALS = re.compile(r"(\d{1,3}\.\d\d)?")
+_TOP = 12
+
+
+def plain_rows(rows: list[Row], sheet: Sheet, remarks: Remarks) -> tuple[list[Row], bool]:
+    """The rows with one header and one column of labels, and whether both are certain."""
+    rows = read_shares([row for row in rows if not _is_unsaved_total(row)])
+    if sheet.sep == " ":
+        rows = _with_whole_labels(rows)
+    rows = _without_side_notes(rows, remarks)
+    rows = _with_one_header(without_blank_columns(_counts_only(rows, remarks)))
+    rows = _without_sections(rows)
+    rows, had_two_labels = _with_one_label(rows)
+    rows, had_name = _with_name_in_corner(rows, sheet.style == " ")
+    # R indents the outcome's name on a line of its own.
+    has_outcome = (
+        sheet.style == " " and sheet.data.lstrip(b"\n")[:1] == b" " and filled(rows[0]) == 1
+    )
+    return rows, had_two_labels or had_name or has_outcome
+
+
+def _cell(row: Row, position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def _is_unsaved_total(row: Row) -> bool:
+    first, *rest = filter(None, row)
+    return is_total_name(first) and bool(rest) and all(x.startswith(UNCALCULATED) for x in rest)
+
+
+def _with_whole_labels(rows: list[Row]) -> list[Row]:
+    """Rejoin a label such as "Low dose" that spaces have split."""
+    rows = [row if row[-1] else row[:-1] for row in rows]
+    ends = [max((j for j, cell in enumerate(row) if is_text(cell)), default=-1) for row in rows]
+    counts = {len(row) - end - 1 for row, end in zip(rows[1:], ends[1:], strict=True)} - {0}
+    width = min(counts, default=0)
+    if width < 2 or len(rows[0]) > width + 1:
+        return rows
+    return [
+        (" ".join(map(written, row[:-width])), *row[-width:])
+        if i and len(row) > width + 1 and 0 <= end < len(row) - width
+        else row
+        for i, (row, end) in enumerate(zip(rows, ends, strict=True))
+    ]
+
+
+def _without_side_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
+    """Leave out stray cells that an empty column parts from the table."""
+    sizes = [filled(column) for column in zip_longest(*rows, fillvalue="")]
+    last = max(j for j, size in enumerate(sizes) if 2 * size > max(sizes))
+    gap = next((j for j in range(last, len(sizes)) if not sizes[j]), len(sizes))
+    stray = [written(cell) for row in rows for cell in row[gap:] if cell]
+    if not stray:
+        return rows
+    remarks.doubt(
+        f"Passed over {counted(len(stray), 'stray cell')} beside the table: {quoted(stray)}. "
+        "If that is data, move it into the table."
+    )
+    return [row[:gap] for row in rows if any(row[:gap])]
+
+
+def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
+    """Where each group has a line of counts and others of percentages, keep the first."""
+    # SAS gives the other lines no label, and two decimals.
+    unlabelled = [row for row in rows if not row[0] and all(map(_DECIMALS.fullmatch, row))]
+    if len(unlabelled) > 1 and sum(has_counts(row) and bool(row[0]) for row in rows) > 1:
+        remarks.note(f"Passed over {counted(len(unlabelled), 'line')} of percentages.")
+        return [row for row in rows if row not in unlabelled]
+    for j in (1, 2, 3):
+        counts = [row for row in rows if _COUNT.name(_cell(row, j))]
+        others = [row for row in rows if _OTHER.name(_cell(row, j))]
+        if len(others) >= len(counts) > 1:
+            names = quoted(dict.fromkeys(row[j] for row in others))
+            remarks.note(f"Passed over the lines that are not counts: {names}.")
+            kept = (row[:j] + row[j + 1 :] for row in rows if not _OTHER.name(_cell(row, j)))
+            return [row for row in kept if any(row)]
+    return rows
+
+
+def _with_one_header(rows: list[Row]) -> list[Row]:
+    """Join a header of two lines: levels over n and %, or a Total beside a spanning name."""
+    for i in range(min(_TOP, len(rows) - 2)):
+        width = max(len(rows[i]), len(rows[i + 1]))
+        upper, lower = (tuple(_cell(row, j) for j in range(width)) for row in rows[i : i + 2])
+        units = [cell for cell in lower[1:] if cell]
+        kinds = (_COUNT, _OTHER, _BOTH)
+        if (
+            len(units) > 1
+            and filled(upper[1:]) > 1
+            and all(any(k.name(x) for k in kinds) for x in units)
+        ):
+            labels = _under_units(upper[1:], lower[1:])
+        elif len(units) > 1 and all(words.SIZE_IN_LABEL.fullmatch(f" {x}") for x in units):
+            labels = [f"{a} {b}".strip() for a, b in zip(upper[1:], lower[1:], strict=True)]
+        elif _spans_beside_total(upper, lower):
+            labels = [below or above for above, below in zip(upper[1:], lower[1:], strict=True)]
+        else:
+            continue
+        return _with_one_header([*rows[:i], (lower[0] or upper[0], *labels), *rows[i + 2 :]])
+    return rows
+
+
+def _under_units(levels: Row, units: Row) -> list[str]:
+    """A level heads its own column of counts, and the percentages that follow it."""
+    labels, latest = [], ""
+    for level, unit in zip(levels, units, strict=True):
+        latest = level or latest
+        if _OTHER.name(unit):
+            labels.append(f"{written(latest)} (percent)")
+        else:
+            labels.append(latest if unit else level)
+    return labels
+
+
+def _spans_beside_total(upper: Row, lower: Row) -> bool:
+    """Whether a name spans the levels below it, beside cells that head both lines."""
+    own = [j for j, cell in enumerate(upper) if j and cell and lower[j] in ("", cell)]
+    if not own or has_counts(upper) or filled(upper[1:]) != len(own) + 1:
+        return False
+    named = all(is_total_name(upper[j]) or words.SIZES.name(upper[j]) for j in own)
+    return named and any(cell and not upper[j] for j, cell in enumerate(lower) if j)
+
+
+def _without_sections(rows: list[Row]) -> list[Row]:
+    """Drop a line such as "Response, n (%)" under the header, with any p-value beside it."""
+    for i in range(1, min(_TOP, len(rows) - 2)):
+        above = [_cell(rows[i - 1], j) for j, cell in enumerate(rows[i]) if j and cell]
+        is_bare = filled(rows[i - 1]) > 1 and all(map(words.DERIVED.name, above))
+        if is_bare and _BOTH.occur_in(rows[i][0]):
+            return rows[:i] + rows[i + 1 :]
+    return rows
+
+
+def _with_one_label(rows: list[Row]) -> tuple[list[Row], bool]:
+    """SPSS puts the groups' name in one column, and their labels in the next."""
+    for i, heading in enumerate(rows[:_TOP]):
+        body = [row for row in rows[i + 1 :] if filled(row) > 2]
+        if any(heading[:2]) or filled(heading) < 2 or not body or filled(rows[i + 1]) < 3:
+            continue
+        groups = [row for row in body if not is_total_name(row[0])]
+        names = {row[0] for row in groups} - {""}
+        if len(names) == 1 and all(row[1] for row in groups) and body[0][0]:
+            lines = [(_cell(row, 1) or row[0], *row[2:]) for row in rows[i + 1 :]]
+            return [(*names, *heading[2:]), *lines], True
+    return rows, False
+
+
+def _with_name_in_corner(rows: list[Row], is_printed: bool) -> tuple[list[Row], bool]:
+    """R's ftable and pandas print the groups' name alone, on the line under the levels."""
+    i = next((i for i, row in enumerate(rows[:-3]) if filled(row) > 2), None)
+    if i is None:
+        return rows, False
+    heading, name, first = rows[i : i + 3]
+    is_name = filled(name) == 1 and bool(name[0]) and (is_printed or words.GROUPS.name(name[0]))
+    width = filled(first) - 1
+    if not is_name or not has_counts(first) or filled(heading) not in (width, width + 1):
+        return rows, False
+    levels = tuple(filter(None, heading))[-width:]
+    return [*rows[:i], (name[0], *levels), *rows[i + 2 :]], True

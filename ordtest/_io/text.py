@@ -1,0 +1,171 @@
+"""Delimited text: its separator, its rows, and its quotes."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from ordtest._io.encodings import INVISIBLE
+from ordtest._io.spaced import with_plain_gaps
+from ordtest._validation.grid import Remarks
+from ordtest._validation.numbers import is_number
+
+Row = tuple[str, ...]
+
+MAX_COLUMNS = 20_000
+_HIDDEN = dict.fromkeys(map(ord, INVISIBLE))
+# The lines that Markdown, Stata and databases draw under a header.
+_RULE = re.compile(rb"^[ |+:]*[-=]{2}[-=|+: ]*$|^ *\|[ :]*-[-|: ]*$", re.MULTILINE)
+# The commands of R or Python that were copied along with their output.
+_PROMPTS = re.compile(rb"(\s*>(>>)? [A-Za-z][\w.$]*(\(.*\)| <- .*| = .*)? *\n)+")
+_SMALL = 10**6
+
+
+def filled(row: Row) -> int:
+    """The number of cells that hold anything."""
+    return len(row) - row.count("")
+
+
+def tidy(cell: str) -> str:
+    """A cell without stray spaces, and with one spelling of each accent."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_HIDDEN))
+    return " ".join(cell.split())
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table as UTF-8 text. `style` is the separator that its author used, if any."""
+
+    data: bytes
+    sep: str
+    style: str
+    hidden_columns: Sequence[str] = ()
+
+    def head(self, most: int, remarks: Remarks) -> tuple[dict[int, Row], bool]:
+        """The first non-empty rows by the line on which each ends, and whether that is all."""
+        rows: dict[int, Row] = {}
+        cells = 0
+        for line, record in self.records(remarks):
+            if len(rows) == most or cells > 200 * most:
+                return rows, False
+            if len(record) > MAX_COLUMNS:
+                raise ValueError(
+                    f"Line {line:,} has more cells than the limit of {MAX_COLUMNS:,}. Save "
+                    "only the columns that you need."
+                )
+            if any(record) and any(row := tuple(map(tidy, record))):
+                rows[line] = row
+                cells += len(row)
+        return rows, True
+
+    def records(self, remarks: Remarks) -> Iterator[tuple[int, list[str]]]:
+        """Each record with its last line. A quote that swallows rows is an error."""
+        # A last line of our own ends up inside any quote that is still open.
+        reader = _reader(self.data, self.sep, "\x01")
+        line, before = 0, [""]
+        try:
+            for record in reader:
+                if reader.line_num > line + 1:
+                    self._check_quotes(record, len(before), line + 1, remarks)
+                if record == ["\x01"]:
+                    return
+                line, before = reader.line_num, record
+                yield line, record
+        except csv.Error:
+            if b'"' not in self.data:
+                raise ValueError(
+                    f"Line {line + 1:,} has a cell too long to be part of a table. Check the "
+                    "separator (sep)."
+                ) from None
+            raise ValueError(_open_quote(line + 1)) from None
+
+    def _check_quotes(self, record: list[str], width: int, line: int, remarks: Remarks) -> None:
+        """Tell a cell with line breaks in it from rows between two stray quotes."""
+        later = self.sep.join(record).split("\n")[1:]
+        widths = {width, len(record)} - {1}
+        rows = sum(text.count(self.sep) + 1 in widths for text in later)
+        if record[-1].endswith("\x01") or (rows > 1 and 2 * rows > len(later)):
+            raise ValueError(_open_quote(line))
+        if rows == len(later) == 1 and self.sep != " ":
+            remarks.doubt(
+                f"A quote joins lines {line:,} and {line + 1:,} into one row, though each "
+                "looks like a row. If they are two, remove the quotes."
+            )
+
+
+def _open_quote(line: int) -> str:
+    return (
+        f"A quote that opens on line {line:,} is not closed there, so the lines after it would "
+        'be lost in one cell. Close it or remove it; a quote inside a cell is written "".'
+    )
+
+
+def _reader(data: bytes, sep: str, *more: str) -> Any:
+    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", "ignore")
+    return csv.reader(chain(lines, more), delimiter=sep, skipinitialspace=True)
+
+
+def text_sheet(data: bytes, sep: str | None, names: list[str]) -> Sheet:
+    """Text with its separator, which the `names` of wanted columns help to find."""
+    if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
+        raise ValueError(f"sep must be one character, such as ';'; got {sep!r}.")
+    if hint := re.match(rb'"?sep=([^\n"\x80-\xff])"?[,;\t]*(?=\n)', data):
+        data, sep = data[hint.end() :], sep or hint[1].decode()
+    data = _without_decoration(data)
+    sep = sep or _separator(data.lstrip(b"\n")[:100_000], names)
+    if not sep.isascii():
+        return Sheet(data.replace(sep.encode(), b"\t"), "\t", sep)
+    if sep == " " and len(data) < _SMALL:
+        text, sep = with_plain_gaps(data.decode(), holds_rows=bool(names))
+        return Sheet(text.encode(), sep, " ")
+    return Sheet(data, sep, sep)
+
+
+def _without_decoration(data: bytes) -> bytes:
+    """Remove what Markdown, knitr, Stata and consoles put around a table, but no line."""
+    if re.match(rb"(\s*(##|#>) .*\n){2}", data):
+        data = re.sub(rb"(?m)^(##|#>) ", b"", data)
+    if prompts := _PROMPTS.match(data[:5000]):
+        data = b"\n" * prompts[0].count(b"\n") + data[prompts.end() :].rstrip(b"> \n")
+    if not _RULE.search(data[:5000]):
+        return data
+    data = re.sub(rb"\*\*([^*|\n]+)\*\*", rb"\1", _RULE.sub(b"", data))
+    # Stata's bars set off the margins only, and spaces part the counts between them.
+    if re.search(rb"\| *\d[\d,]*  +\d", data[:5000]):
+        return data.replace(b"|", b" ")
+    return data
+
+
+def _separator(sample: bytes, names: list[str]) -> str:
+    """The separator that cuts the most lines into the same number of cells."""
+    wanted = {str(name).casefold() for name in names}
+
+    def merit(sep: str) -> tuple[bool, int, int]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows.extend(islice(_reader(sample, sep), 200))
+        rows = [[cell.strip() for cell in row[:200]] for row in rows if len(row) > 1]
+        widths = Counter(len(row) for row in rows if any(row))
+        has_names = bool(wanted) and any(wanted <= set(map(str.casefold, row)) for row in rows)
+        return (
+            has_names,
+            max(widths.values(), default=0),
+            sum(map(is_number, chain(*rows[:20]))),
+        )
+
+    # Commas come last because numbers and labels hold them too; spaces only if need be.
+    merits = {sep: merit(sep) for sep in "\t;|, "}
+    best = max("\t;|,", key=merits.__getitem__)
+    has_names, lines, _ = merits[best]
+    if not lines and re.search(rb"\d +\d", sample):
+        return " "
+    # Thousands in a table that is set out with spaces can agree on every line but the first.
+    is_spaced = best == "," and merits[" "][1] > lines and re.search(rb"\d  +\d", sample)
+    return " " if not has_names and merits[" "][1] > 1 and (lines < 2 or is_spaced) else best

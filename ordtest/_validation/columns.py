@@ -1,0 +1,158 @@
+"""The part that each named column plays, and a column as codes and labels."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordtest._common.arrays import Bools, Ints
+from ordtest._validation.frames import plain_column, plain_labels
+from ordtest._validation.grid import quoted
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The names of the columns that an analysis uses."""
+
+    group: Any
+    outcome: Any
+    strata: list[Any] = field(default_factory=list)
+    count: Any = None
+    covariates: list[Any] = field(default_factory=list)
+    cluster: Any = None
+    weight: Any = None
+
+    @property
+    def names(self) -> list[Any]:
+        """Every name, once."""
+        return list(dict.fromkeys([*self._distinct, *self._design]))
+
+    @property
+    def _distinct(self) -> list[Any]:
+        return [*self.strata, self.group, self.outcome, *listed(self.count)]
+
+    @property
+    def _design(self) -> list[Any]:
+        return [*self.covariates, *listed(self.cluster), *listed(self.weight)]
+
+    def __post_init__(self) -> None:
+        singles = [x for x in (self.count, self.cluster, self.weight) if x is not None]
+        for name in (self.group, self.outcome, *self.strata, *self.covariates, *singles):
+            if not pd.api.types.is_hashable(name):
+                raise TypeError(f"Expected the name of a column; got {type(name).__name__}.")
+        for role, name in (("group", self.group), ("outcome", self.outcome)):
+            if name in self.covariates:
+                raise ValueError(
+                    f"The covariate {quoted([name])} is the {role} itself. Covariates are "
+                    "measured before treatment: leave it out."
+                )
+        core = [self.group, self.outcome, *listed(self.count)]
+        for names in (
+            self._distinct,
+            [*core, *self.covariates],
+            [*core, *listed(self.cluster), *listed(self.weight)],
+        ):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise ValueError(
+                    "The arguments must name different columns, but "
+                    f"{quoted(twice[:1])} is given twice."
+                )
+
+
+def listed(names: Any) -> list[Any]:
+    """None, a name or a list of names, as a list. A tuple is one name, as in pandas."""
+    if names is None:
+        return []
+    return list(names) if isinstance(names, list) else [names]
+
+
+def check_columns(names: list[Any], available: list[Any]) -> None:
+    """Require that each name be present once."""
+    for name in names:
+        if name not in available:
+            raise ValueError(
+                f"There is no column {quoted([name])}. The columns are {quoted(available, 20)}."
+            )
+        if available.count(name) > 1:
+            raise ValueError(f"Several columns are named {quoted([name])}; rename them.")
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Each row's position among the labels, or -1 where it has no value."""
+
+    codes: Ints
+    labels: pd.Index
+
+    def keep(self, rows: Any) -> "Coded":
+        return Coded(self.codes[rows], self.labels)
+
+    def take_labels(self, positions: Any) -> "Coded":
+        """Only these labels, in this order; rows with another get -1."""
+        places = np.full(len(self.labels) + 1, -1, self.codes.dtype)
+        places[positions] = np.arange(len(positions))
+        return Coded(places[self.codes], self.labels[positions])
+
+    def used(self) -> Bools:
+        """Which labels some row has."""
+        seen = np.zeros(len(self.labels) + 1, bool)
+        seen[self.codes] = True
+        return seen[:-1]
+
+    def compact(self) -> "Coded":
+        """Without the labels that no row has."""
+        used = self.used()
+        return self if used.all() else self.take_labels(np.flatnonzero(used))
+
+    def sorted(self) -> "Coded":
+        """In the order of crosstab: by category or by value. Mixed values raise TypeError."""
+        if isinstance(self.labels, pd.CategoricalIndex):
+            return self
+        seen = np.flatnonzero(self.used())
+        coded = self.take_labels(seen[self.labels[seen].argsort()])
+        labels = pd.Index(coded.labels.tolist(), name=self.labels.name, tupleize_cols=False)
+        return Coded(coded.codes, labels)
+
+
+def encode(column: pd.Series, blank_is_label: bool = False) -> Coded:
+    """A categorical's own codes; otherwise codes in order of appearance."""
+    column = plain_column(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, names = column.cat.codes.to_numpy(), plain_labels(column.cat.categories)
+        labels = pd.CategoricalIndex(names, names, column.cat.ordered)
+    else:
+        try:
+            codes, labels = pd.factorize(column)
+        except TypeError:
+            raise TypeError(
+                f"Column {quoted([column.name])} holds lists or the like, not labels."
+            ) from None
+        codes = codes.astype(np.min_scalar_type(-1 - len(labels)))
+    coded = Coded(codes, plain_labels(labels).rename(column.name))
+    # SAS, SPSS and Stata write missing text as a blank.
+    if labels.dtype.kind == "O" and not blank_is_label and (blank := coded.labels == "").any():
+        return coded.take_labels(np.flatnonzero(~np.asarray(blank, bool)))
+    return coded
+
+
+def combine(columns: list[Coded], rows: int) -> Coded:
+    """The combinations of complete columns that occur, in the order of their labels."""
+    if not columns:
+        return Coded(np.zeros(rows, np.int8), pd.RangeIndex(1))
+    if len(columns) == 1:
+        return columns[0].compact()
+    codes = np.zeros(rows, np.int64)
+    for column in columns:
+        codes, found = pd.factorize(codes * len(column.labels) + column.codes, sort=True)
+    examples = np.zeros(len(found), int)
+    examples[codes] = np.arange(rows)
+    parts = [column.labels[column.codes[examples]] for column in columns]
+    return Coded(codes, pd.MultiIndex.from_arrays(parts))
+
+
+def determines(first: Ints, second: Ints) -> bool:
+    """Whether rows with one code in `first` always have one code in `second`."""
+    example = np.zeros(int(first.max(initial=0)) + 1, second.dtype)
+    example[first] = second
+    return bool((example[first] == second).all())
