@@ -9,8 +9,8 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from ordtest import datasets
     from ordtest._common.errors import OrdtestWarning, SolverError
-    from ordtest._core.chibar.distribution import ChiBarSquared
-    from ordtest._core.statistics.divergence import PhiDivergence
+    from ordtest._core.chibar import ChiBarSquared
+    from ordtest._core.divergence import PhiDivergence
     from ordtest._estimators.adjusted import AdjustedOrderTest
     from ordtest._estimators.adjusted_results import AdjustedResults
     from ordtest._estimators.estimator import LROrderTest
@@ -63,7 +63,7 @@ _HOMES = {
     "_estimators.table_results": ["LROrderResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_io.reader": ["read_table"],
-    "_core.chibar.distribution": ["ChiBarSquared"],
+    "_core.chibar": ["ChiBarSquared"],
     "_planning.effects": ["proportional_odds"],
     "_planning.power": ["PowerResult"],
     "_planning.study": ["PowerStudy", "power_study"],
@@ -74,7 +74,7 @@ _HOMES = {
         "SuperiorityResult",
         "WilcoxonResult",
     ],
-    "_core.statistics.divergence": ["PhiDivergence"],
+    "_core.divergence": ["PhiDivergence"],
 }
 
 if not _typing.TYPE_CHECKING:

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._core.chibar.distribution import ChiBarSquared, from_weights, simulated
-from ordtest._core.chibar.faces import Cone
-from ordtest._core.chibar.projections import orthant_sampler
+from ordtest._core.chibar import ChiBarSquared, from_weights, simulated
+from ordtest._core.projection import Cone
+from ordtest._core.simulated_weights import orthant_sampler
 
 _NO_INFORMATION = 1e-10
 # A statistic this small is rounding error in a score of 0, whose p-value is 1.

@@ -11,8 +11,8 @@ from ordtest._adjusted.score import group_contrasts, score
 from ordtest._adjusted.shuffles import MOST_SUBJECTS_SHUFFLED, Shuffler
 from ordtest._adjusted.strain import is_thin
 from ordtest._common.arrays import Floats
-from ordtest._core.chibar.distribution import ChiBarSquared
-from ordtest._core.statistics.ties import tie_floor
+from ordtest._core.chibar import ChiBarSquared
+from ordtest._core.statistics import tie_floor
 from ordtest._inference import trust
 from ordtest._inference.pvalue import (
     PValue,

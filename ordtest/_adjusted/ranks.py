@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from ordtest._adjusted.design import Design
 from ordtest._adjusted.inference import ScoreTest, Settings
 from ordtest._common.arrays import Floats
-from ordtest._core.statistics.ranks import rank_scores
+from ordtest._core.wilcoxon import rank_scores
 from ordtest._inference.pvalue import PValue
 from ordtest._inference.trust import PILOT_LEVELS
 

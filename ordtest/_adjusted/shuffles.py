@@ -7,7 +7,7 @@ import numpy as np
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats, chunk_length, slices
 from ordtest._common.progress import progress_bar
-from ordtest._core.resampling.shuffles import shuffled
+from ordtest._core.resampling import shuffled
 
 MOST_SUBJECTS_SHUFFLED = 10**7
 _CHUNK = 2000

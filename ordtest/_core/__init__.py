@@ -1,1 +1,1 @@
-"""The paper's method, in `paper.py`, and the extensions that stand beside it."""
+"""The mathematics. Start at `paper.py`; the other files serve it or extend it."""

@@ -10,9 +10,9 @@ import pandas as pd
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, slices
 from ordtest._common.errors import SolverError, warn
 from ordtest._common.parallel import run_chunks
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.statistics.divergence import infinite_at_zero
-from ordtest._core.statistics.families import evaluate
+from ordtest._core.divergence import infinite_at_zero
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.statistics import evaluate
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null, stack_pvalues
 from ordtest._inference.procedure import Procedure

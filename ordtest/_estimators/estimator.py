@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ordtest._common.progress import showing
-from ordtest._core.statistics.divergence import PhiDivergence
+from ordtest._core.divergence import PhiDivergence
 from ordtest._estimators import batch
 from ordtest._estimators.base import Estimator, Labels, delivered
 from ordtest._estimators.strata_results import StratifiedResults, strata_results

@@ -13,7 +13,7 @@ import pandas as pd
 import ordtest
 from ordtest._common.checks import check_margin, check_probability
 from ordtest._common.errors import warn
-from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.chibar import ChiBarSquared
 from ordtest._report import export, null_plot, page, summary
 from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.cut_plot import plot_cutpoints

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ordtest._common.checks import check_probability
-from ordtest._core.statistics.families import WILCOXON
-from ordtest._core.statistics.ranks import rank_sum, rank_z
+from ordtest._core.statistics import WILCOXON
+from ordtest._core.wilcoxon import rank_sum, rank_z
 from ordtest._estimators.order_results import OrderResults
 from ordtest._inference.equality import EqualityTest, Outcomes, run_test
 from ordtest._inference.procedure import Procedure

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ordtest._common.arrays import Floats, without_empty_lines
-from ordtest._common.limits import EXACT_WORK, FEW_STRATA, SUMMARY_WORK
+from ordtest._common.checks import EXACT_WORK, FEW_STRATA, SUMMARY_WORK
 from ordtest._common.progress import tracked
-from ordtest._core.orders.hypothesis import Fits, Hypothesis
-from ordtest._core.statistics.families import Evaluator, Statistic
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.paper import Fits
+from ordtest._core.statistics import Evaluator, Statistic
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null, Observed, PValues
 from ordtest._inference.procedure import Procedure

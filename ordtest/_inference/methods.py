@@ -1,6 +1,6 @@
 """From the method that was asked for to the p-value of a test's own statistic."""
 
-from ordtest._common.limits import EXACT_WORK
+from ordtest._common.checks import EXACT_WORK
 from ordtest._inference.null import Null
 from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import PValue

@@ -8,16 +8,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from ordtest._common.arrays import Floats
-from ordtest._common.limits import SUMMARY_WORK
+from ordtest._common.checks import SUMMARY_WORK
 from ordtest._common.progress import tracked
-from ordtest._core.chibar.distribution import ChiBarSquared, from_weights, polar
-from ordtest._core.chibar.mixture import mixture_pvalues
-from ordtest._core.chibar.sums import sum_of
+from ordtest._core.chibar import ChiBarSquared, from_weights, polar, sum_of
 from ordtest._core.exact.choice import exact_pvalues
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.resampling.resampler import Resampler
-from ordtest._core.statistics.families import WILCOXON, Statistic, evaluate
-from ordtest._core.statistics.ties import is_extreme
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.paper import mixture_pvalues
+from ordtest._core.resampling import Resampler
+from ordtest._core.statistics import WILCOXON, Statistic, evaluate, is_extreme
 from ordtest._inference import trust
 from ordtest._inference.pvalue import PValue, affordable_draws, asymptotic_pvalue, from_hits
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ordtest._common.checks import check_choice, check_draws, draw_seed
-from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
-from ordtest._core.statistics.divergence import as_divergence
-from ordtest._core.statistics.families import KULLBACK, Statistic
+from ordtest._core.divergence import KULLBACK, as_divergence
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.other_orders import ORDERS
+from ordtest._core.statistics import Statistic
 
 SIGNS = {"increasing": (1,), "decreasing": (-1,), "either": (1, -1), "two-sided": (0,)}
 

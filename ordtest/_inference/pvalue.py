@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ordtest._common.limits import RESAMPLING_WORK
-from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._common.checks import RESAMPLING_WORK
+from ordtest._core.chibar import ChiBarSquared
 
 _USUAL_DRAWS = 10_000
 _LEAST_DRAWS = 199

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._core.chibar.distribution import ChiBarSquared
-from ordtest._core.chibar.mixture import critical_value
-from ordtest._core.statistics.divergence import Divergence, PowerDivergence
+from ordtest._core.chibar import ChiBarSquared
+from ordtest._core.divergence import Divergence, PowerDivergence
+from ordtest._core.quantiles import critical_value
 
 SMALL_EXPECTED = 5
 _MOST_SKEWNESS = 0.25

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ordtest._common.limits import MAX_FILE_BYTES
+from ordtest._common.checks import MAX_FILE_BYTES
 from ordtest._io.books import ods, xls, xlsx
 from ordtest._io.books.pages import Book, Refusal, choose_sheet
 from ordtest._io.text import Sheet

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints, without_empty_lines
+from ordtest._common.checks import EXACT_WORK
 from ordtest._common.errors import warn
-from ordtest._common.limits import EXACT_WORK
 from ordtest._core.exact.choice import is_affordable
-from ordtest._core.orders.hypothesis import Hypothesis, weaker_orders
-from ordtest._core.statistics.families import G2, Statistic, evaluate
-from ordtest._core.statistics.ranks import rank_trend
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.other_orders import weaker_orders
+from ordtest._core.statistics import G2, Statistic, evaluate
+from ordtest._core.wilcoxon import rank_trend
 from ordtest._inference.procedure import Procedure
 
 _POPULATION = 1e12

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._common.checks import check_count
+from ordtest._common.checks import check_count, check_shape, check_subjects
 from ordtest._common.errors import warn
-from ordtest._common.limits import check_shape, check_subjects
-from ordtest._core.chibar.levels import MAX_RECURSION_LEVELS
+from ordtest._core.level_probabilities import MAX_RECURSION_LEVELS
 from ordtest._validation.doubts.ordering import doubt_order
 from ordtest._validation.grid import Remarks
 from ordtest._validation.totals import is_total_name

@@ -10,10 +10,9 @@ from scipy.special import bdtr, gammaln
 
 from ordtest._common.arrays import Floats, Ints, as_stack, chunk_length, without_empty_lines
 from ordtest._common.parallel import run_chunks
-from ordtest._core.chibar.mixture import mixture_isf
-from ordtest._core.resampling.listing import conditional_masses
-from ordtest._core.statistics.families import evaluate
-from ordtest._core.statistics.ties import tie_floor
+from ordtest._core.quantiles import mixture_isf
+from ordtest._core.resampling import conditional_masses
+from ordtest._core.statistics import evaluate, tie_floor
 from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule
 

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._common.checks import check_probability
+from ordtest._common.checks import MAX_SUBJECTS, check_probability
 from ordtest._common.errors import warn
-from ordtest._common.limits import MAX_SUBJECTS
 from ordtest._common.progress import progress_bar
 from ordtest._inference.procedure import Procedure
 from ordtest._planning.cautions import Population, warn_if_refused

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.statistics.families import WILCOXON, Statistic
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.statistics import WILCOXON, Statistic
 from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import is_significant
 

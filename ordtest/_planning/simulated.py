@@ -14,8 +14,8 @@ from ordtest._common.arrays import (
     without_empty_lines,
 )
 from ordtest._common.progress import progress_bar, tracked
-from ordtest._core.chibar.mixture import critical_value
-from ordtest._core.statistics.families import evaluate
+from ordtest._core.quantiles import critical_value
+from ordtest._core.statistics import evaluate
 from ordtest._effects.shares import cut_correlations
 from ordtest._inference.trust import is_sparse
 from ordtest._planning.boundary import settle

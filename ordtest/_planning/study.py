@@ -11,8 +11,8 @@ from scipy.special import logit
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import check_probability
 from ordtest._common.progress import showing
-from ordtest._core.statistics.divergence import as_divergences, divergence_label
-from ordtest._core.statistics.families import G2, WILCOXON, X2, both_families
+from ordtest._core.divergence import as_divergences, divergence_label
+from ordtest._core.statistics import G2, WILCOXON, X2, both_families
 from ordtest._inference.procedure import make_procedure
 from ordtest._planning.cautions import Population
 from ordtest._planning.effects import as_distributions, as_probs, as_sizes

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from ordtest._common.arrays import Bools, Floats, chunk_length, slices
-from ordtest._common.limits import EXACT_WORK, SUMMARY_WORK
-from ordtest._core.chibar.mixture import mixture_pvalues
+from ordtest._common.checks import EXACT_WORK, SUMMARY_WORK
 from ordtest._core.exact.choice import exact_pvalues
-from ordtest._core.resampling.shuffles import shuffled
-from ordtest._core.statistics.families import evaluate
-from ordtest._core.statistics.ties import is_extreme
+from ordtest._core.paper import mixture_pvalues
+from ordtest._core.resampling import shuffled
+from ordtest._core.statistics import evaluate, is_extreme
 from ordtest._inference.null import Null
 from ordtest._inference.pvalue import is_significant
 from ordtest._planning.rule import Rule

@@ -1,6 +1,6 @@
 """The summary's tables of effects, worded so that their direction cannot be misread."""
 
-from ordtest._core.orders.hypothesis import DIRECTIONS
+from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._report.formats import Number, confidence, number
 from ordtest._report.tables import SummaryTable
 from ordtest._results.record import Record

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ordtest._common.arrays import Floats
-from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.chibar import ChiBarSquared
 from ordtest._report.canvas import COLOURS, get_axes, root_figure
 from ordtest._report.formats import headline, number
 from ordtest._results.record import Finding

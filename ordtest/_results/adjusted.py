@@ -13,9 +13,8 @@ from ordtest._adjusted.ranks import RankTest
 from ordtest._adjusted.score import centring_factors
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
-from ordtest._core.chibar.distribution import ChiBarSquared
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.orders.likelihood_ratio import LIKELIHOOD_RATIO
+from ordtest._core.chibar import ChiBarSquared
+from ordtest._core.hypothesis import LIKELIHOOD_RATIO, Hypothesis
 from ordtest._inference.pvalue import overruling
 from ordtest._results import notes
 from ordtest._results.analysis import MOST_DRAWS_TO_PLOT, USUAL_ALPHA

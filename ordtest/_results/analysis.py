@@ -11,10 +11,10 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
-from ordtest._core.chibar.distribution import ChiBarSquared, polar
-from ordtest._core.statistics.divergence import as_divergences, divergence_label
-from ordtest._core.statistics.families import WILCOXON, Statistic, both_families
-from ordtest._core.statistics.ranks import rank_trend
+from ordtest._core.chibar import ChiBarSquared, polar
+from ordtest._core.divergence import as_divergences, divergence_label
+from ordtest._core.statistics import WILCOXON, Statistic, both_families
+from ordtest._core.wilcoxon import rank_trend
 from ordtest._inference.equality import EqualityTest, Outcomes
 from ordtest._inference.procedure import only_g2
 from ordtest._inference.pvalue import PValue, is_significant

@@ -11,7 +11,7 @@ import pandas as pd
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
-from ordtest._core.orders.hypothesis import DIRECTIONS
+from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._effects.adjusted import Contrast
 from ordtest._effects.common_odds import common_odds_ratio
 from ordtest._effects.cutpoints import cutpoints

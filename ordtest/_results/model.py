@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._core.orders.hypothesis import Fits
-from ordtest._core.solvers import loglinear
-from ordtest._core.statistics.divergence import Comparison, distance
-from ordtest._core.statistics.families import KULLBACK
+from ordtest._core import paper
+from ordtest._core.divergence import KULLBACK, Comparison, distance
+from ordtest._core.paper import Fits
 from ordtest._validation.grid import Grid
 
 # Beyond this the GLM takes many seconds to reproduce the counts, which are its means.
@@ -28,34 +27,34 @@ class Model:
     def glm(self) -> Any:
         """statsmodels' results for the saturated Poisson GLM."""
         rows = [f"theta1[{row}]" for row in self._grid.rows[:-1]]
-        return loglinear.fit_glm(self._grid.values, ["const", *rows, *self._theta_names()])
+        return paper.fit_glm(self._grid.values, ["const", *rows, *self._theta_names()])
 
     def params(self) -> pd.Series:
-        return self._theta(loglinear.theta(self.restricted))
+        return self._theta(paper.theta(self.restricted))
 
     def params_null(self) -> pd.Series:
-        values = loglinear.theta(self.null)
+        values = paper.theta(self.null)
         values[len(self._grid.columns) - 1 :] = 0
         return self._theta(values)
 
     def params_unrestricted(self) -> pd.Series:
-        return self._theta(loglinear.unrestricted_theta(self._grid.values, self.glm))
+        return self._theta(paper.unrestricted_theta(self._grid.values, self.glm))
 
     def log_likelihood(self, fitted: Floats) -> float:
         counts = self._grid.values
         deviance = distance(KULLBACK, Comparison(counts[None], fitted[None]))[0]
-        return loglinear.saturated_log_likelihood(counts) - float(deviance) / 2
+        return paper.saturated_log_likelihood(counts) - float(deviance) / 2
 
     def odds_ratios(self, alpha: float) -> pd.DataFrame:
         """See `LROrderResults.odds_ratios`."""
         counts = self._grid.values
         means = self.glm.mu if counts.size <= _MOST_CELLS_FOR_GLM else counts
-        lower, upper = loglinear.odds_ratio_limits(counts, means, alpha)
+        lower, upper = paper.odds_ratio_limits(counts, means, alpha)
         columns = {
-            "observed": loglinear.local_odds_ratios(counts),
+            "observed": paper.local_odds_ratios(counts),
             "lower": lower,
             "upper": upper,
-            "restricted": loglinear.local_odds_ratios(self.restricted),
+            "restricted": paper.local_odds_ratios(self.restricted),
         }
         pairs = (
             [f"{later} vs {earlier}" for earlier, later in pairwise(labels)]

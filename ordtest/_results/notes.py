@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 from ordtest._common.arrays import Floats
+from ordtest._core.divergence import infinite_at_zero
 from ordtest._core.exact.masses import SMALLEST_PVALUE
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.statistics.divergence import infinite_at_zero
-from ordtest._core.statistics.families import Statistic
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.statistics import Statistic
 from ordtest._inference.pvalue import PValue
 
 ONE_LEVEL = "Everyone is at one outcome level, so the statistic is 0 and the p-value 1."

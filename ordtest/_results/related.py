@@ -9,9 +9,9 @@ import pandas as pd
 
 from ordtest._common.errors import warn
 from ordtest._common.progress import tracked
-from ordtest._core.orders.hypothesis import ORDERS, weaker_orders
-from ordtest._core.orders.order import Order
-from ordtest._core.statistics.families import G2
+from ordtest._core.hypothesis import Order
+from ordtest._core.other_orders import ORDERS, weaker_orders
+from ordtest._core.statistics import G2
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import is_significant
 from ordtest._results import notes

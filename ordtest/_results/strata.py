@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ordtest._common.arrays import Floats
 from ordtest._common.progress import tracked
-from ordtest._core.statistics.families import evaluate
+from ordtest._core.statistics import evaluate
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null

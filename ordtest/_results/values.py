@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ordtest._core.chibar.distribution import ChiBarSquared
+from ordtest._core.chibar import ChiBarSquared
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ordtest._core.orders.hypothesis import Hypothesis
+from ordtest._core.hypothesis import Hypothesis
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ordtest._common.limits import check_shape, check_subjects
+from ordtest._common.checks import check_shape, check_subjects
 from ordtest._validation.cells import USE_FIT_DATA, as_grid
 from ordtest._validation.doubts.checks import raise_doubts
 from ordtest._validation.doubts.evidence import Evidence

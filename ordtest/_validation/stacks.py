@@ -16,7 +16,7 @@ from ordtest._common.arrays import (
     slices,
     without_empty_lines,
 )
-from ordtest._common.limits import MAX_SUBJECTS, check_shape
+from ordtest._common.checks import MAX_SUBJECTS, check_shape
 from ordtest._validation.cells import are_counts
 from ordtest._validation.collections import is_numeric, naming, plain_array
 from ordtest._validation.crosstab import prepare_table

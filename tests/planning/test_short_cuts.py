@@ -6,8 +6,9 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 from ordtest import LROrderTest, proportional_odds
-from ordtest._core.orders.hypothesis import ORDERS, Hypothesis
-from ordtest._core.statistics.families import G2
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.other_orders import ORDERS
+from ordtest._core.statistics import G2
 from ordtest._planning import simulated, trials
 from ordtest._planning.boundary import settle
 from ordtest._planning.rule import Rule

@@ -16,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ordtest._common.arrays import Floats, Ints
+from ordtest._core.divergence import Comparison, distance
 from ordtest._core.exact.blocks import Blocks, Run, mass_at
-from ordtest._core.statistics.divergence import Comparison, distance
-from ordtest._core.statistics.families import Statistic
-from ordtest._core.statistics.ties import tie_floor
+from ordtest._core.statistics import Statistic, tie_floor
 
 _CHUNK = 2**15
 _PILOT = 2000

@@ -11,9 +11,9 @@ from ordtest._core.exact.blocks import Blocks
 from ordtest._core.exact.chains import Chains, Walk
 from ordtest._core.exact.enumeration import Enumeration
 from ordtest._core.exact.masses import SMALLEST_PVALUE, smaller_row_second
-from ordtest._core.exact.rank_sum import rank_sum_tails
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.statistics.families import WILCOXON, Statistic
+from ordtest._core.exact.wilcoxon_null import rank_sum_tails
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.statistics import WILCOXON, Statistic
 
 # Tabulating the blocks comes before the walk can be costed, so a refusal may waste it.
 _MOST_SETUP = 4e7

@@ -8,9 +8,8 @@ import numpy as np
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
 from ordtest._common.progress import tracked
 from ordtest._core.exact.masses import binomial_mass
-from ordtest._core.orders.hypothesis import Hypothesis
-from ordtest._core.statistics.families import Statistic, evaluate
-from ordtest._core.statistics.ties import is_extreme
+from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.statistics import Statistic, evaluate, is_extreme
 
 _MAX_ENTRIES = 1e7
 

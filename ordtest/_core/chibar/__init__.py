@@ -1,1 +1,0 @@
-"""The chi-bar-squared distribution and its weights."""

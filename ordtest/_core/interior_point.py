@@ -1,0 +1,177 @@
+"""Maximise a multinomial likelihood while every cumulative share falls with the row.
+
+This is a primal-dual interior-point method. Its unknowns, the cumulative shares F, sit on
+a grid. Every quantity that must stay positive is the difference of two neighbours: a
+cell's share along a row, or the order's slack down a column. So each Newton step solves
+a weighted Laplacian, which `_solve_grid` does without subtracting, at any size of count.
+
+Inside, arrays have the shape (rows, columns, tables), so that NumPy's loops run long.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ordtest._common.arrays import Bools, Floats, slices
+from ordtest._core.paper import solve_cone
+
+_MAX_STEPS = 200
+# The barrier is what each cell and slack may cost in log-likelihood per subject.
+_LAST_BARRIER = 1e-16
+_WARM_BARRIER = 1e-6
+_BALANCED = 1e-14
+_CHUNK_ENTRIES = 2**20
+
+
+def cumulative_fit(tables: Floats, start: Floats | None = None) -> tuple[Floats, Floats]:
+    """Each row's fitted shares, and the Lagrange multipliers of the cells.
+
+    Rows and cells may be empty. `start` holds rough shares from the cone solver.
+    """
+    shares, prices = np.empty_like(tables), np.empty_like(tables)
+    for part in slices(len(tables), max(1, _CHUNK_ENTRIES // tables[0].size ** 2)):
+        counts = np.ascontiguousarray(tables[part].transpose(1, 2, 0))
+        rough = None if start is None else start[part].transpose(1, 2, 0)
+        found = _follow_path(counts, rough)
+        shares[part], prices[part] = (each.transpose(2, 0, 1) for each in found)
+    # The barrier leaves a trace in each empty cell that the fit would keep empty.
+    shares[(tables == 0) & (shares < 10 * _LAST_BARRIER / prices.clip(0.1))] = 0
+    return shares / shares.sum(2, keepdims=True), prices
+
+
+def cumulative_start(tables: Floats) -> Floats:
+    """Rough shares for a stack, from one exponential-cone problem."""
+    occupied, weights = tables > 0, tables / tables.sum((1, 2), keepdims=True)
+    return solve_cone(_problem, occupied, weights[occupied]).reshape(tables.shape)
+
+
+def _problem(occupied: Bools) -> tuple[Any, Any, Any, Any]:
+    """The problem for a stack whose non-empty cells are `occupied`."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    size, rows, columns = occupied.shape
+    shares, weights = (
+        cp.Variable(occupied.size, nonneg=True),
+        cp.Parameter(occupied.sum(), nonneg=True),
+    )
+    # As unknowns of their own, the cumulative shares keep the constraints sparse.
+    below = cp.Variable(size * rows * (columns - 1))
+    along = sparse.eye(columns, columns - 1) - sparse.eye(columns, columns - 1, -1)
+    down = sparse.eye(rows - 1, rows) - sparse.eye(rows - 1, rows, 1)
+    is_last = np.tile(np.arange(columns) == columns - 1, size * rows).astype(float)
+    constraints = [
+        shares == sparse.kron(sparse.eye(size * rows), along) @ below + is_last,
+        sparse.kron(sparse.kron(sparse.eye(size), down), sparse.eye(columns - 1)) @ below >= 0,
+    ]
+    objective = cp.Maximize(weights @ cp.log(shares[np.flatnonzero(occupied)]))
+    return objective, constraints, weights, shares
+
+
+def _interior(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
+    """Shares and slacks that are all positive, near `rough` if it is given."""
+    rows, columns, _ = counts.shape
+    pooled = counts.sum(0) + 0.01 / columns
+    tilt = np.exp(2 * np.outer(np.linspace(-1, 1, rows), np.linspace(-1, 1, columns)))
+    shares = pooled * tilt[:, :, None]
+    below = (shares / shares.sum(1, keepdims=True)).cumsum(1)[:, :-1]
+    if rough is not None:
+        ordered = np.minimum.accumulate(np.maximum(rough, 0).cumsum(1)[:, :-1].clip(0, 1), 0)
+        below = ordered + 1e-5 * (below - ordered)
+    return np.diff(below, axis=1, prepend=0, append=1), -np.diff(below, axis=0)
+
+
+def _follow_path(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
+    """Keep share x price = count + barrier and slack x price = barrier, as it falls."""
+    cells = counts.shape[0] * counts.shape[1]
+    counts = counts / counts.sum((0, 1))
+    shares, slacks = _interior(counts, rough)
+    barrier = np.full(counts.shape[2], (0.1 if rough is None else _WARM_BARRIER) / cells)
+    # The cells come first, then the slacks.
+    values = np.vstack([shares.reshape(cells, -1), slacks.reshape(-1, len(barrier))])
+    weights = np.zeros_like(values)
+    weights[:cells] = counts.reshape(cells, -1)
+    prices = (weights + barrier) / values
+    todo, shape = np.arange(len(barrier)), counts.shape[:2]
+    for _ in range(_MAX_STEPS):
+        value, price, weight = values[:, todo], prices[:, todo], weights[:, todo]
+        pull = (weight + barrier) / value
+        growth = _newton_step(pull, price / value, shape) / value
+        price_growth = pull / price - 1 - growth
+        length = 0.999 / np.maximum(-np.minimum(growth, price_growth).min(0), 0.999)
+        values[:, todo] = value = value * (1 + length * growth)
+        prices[:, todo] = price = price * (1 + length * price_growth)
+
+        gap = np.abs(value * price - weight).max(0)
+        imbalance = np.abs(_net_force(price, shape)).max((0, 1))
+        live = (gap > 4 * _LAST_BARRIER) | (imbalance > _BALANCED)
+        # A short step means that the point has strayed from the path: let it catch up.
+        shrink = np.select([length > 0.9, length > 0.5], [0.01, 0.1], 1)
+        barrier = np.maximum(barrier * shrink, _LAST_BARRIER)[live]
+        if not (todo := todo[live]).size:
+            break
+    # The certificate, not the count of steps, decides whether this is the maximum.
+    return values[:cells].reshape(counts.shape), prices[:cells].reshape(counts.shape)
+
+
+def _split(both: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The entries of the cells, and those of the slacks."""
+    rows, columns = shape
+    cells, slacks = both[: rows * columns], both[rows * columns :]
+    return cells.reshape(rows, columns, -1), slacks.reshape(rows - 1, columns - 1, -1)
+
+
+def _net_force(pull: Floats, shape: tuple[int, ...]) -> Floats:
+    """The gradient in each cumulative share, from those in the cells and slacks."""
+    cells, slacks = _split(pull, shape)
+    force = cells[:, :-1] - cells[:, 1:]
+    force[:-1] += slacks
+    force[1:] -= slacks
+    return force
+
+
+def _newton_step(pull: Floats, stiffness: Floats, shape: tuple[int, ...]) -> Floats:
+    """The change in each cell and slack that maximises the quadratic model."""
+    (rows, columns), size = shape, pull.shape[1]
+    force, (along, down) = _net_force(pull, shape), _split(stiffness, shape)
+    # The first and last cell of a row tie it to the constants 0 and 1.
+    ground = np.zeros_like(force)
+    ground[:, 0] += along[:, 0]
+    ground[:, -1] += along[:, -1]
+    if rows < columns - 1:
+        # Numbering the nodes along the shorter side keeps the band narrow.
+        turned = (each.swapaxes(0, 1) for each in (down, along[:, 1:-1], ground, force))
+        move = _solve_grid(*turned).swapaxes(0, 1)
+    else:
+        move = _solve_grid(along[:, 1:-1], down, ground, force)
+    cells = np.zeros_like(along)
+    cells[:, :-1] = move
+    cells[:, 1:] -= move
+    return np.vstack([cells.reshape(-1, size), (move[:-1] - move[1:]).reshape(-1, size)])
+
+
+def _solve_grid(along: Floats, down: Floats, ground: Floats, force: Floats) -> Floats:
+    """Solve a grid's Laplacian, given the weights of its edges and of its ties to 0.
+
+    A node's pivot is the sum of its remaining weights, as in Grassmann, Taksar and
+    Heyman's elimination, so weights of very different sizes never cancel.
+    """
+    rows, width, size = force.shape
+    nodes = np.arange(rows * width).reshape(rows, width)
+    edges = np.zeros((nodes.size, nodes.size, size))
+    edges[nodes[:, :-1], nodes[:, 1:]] = along
+    edges[nodes[:-1], nodes[1:]] = down
+    carried = np.stack([ground, force], axis=2).reshape(nodes.size, 2, size)
+    move, ratios = np.empty((nodes.size, size)), []
+    for node in range(nodes.size):
+        band = slice(node + 1, node + 1 + width)
+        weights = edges[node, band]
+        pivot = carried[node, 0] + weights.sum(0)
+        ratio = weights / pivot
+        edges[band, band] += ratio[:, None] * weights
+        carried[band] += ratio[:, None] * carried[node]
+        move[node] = carried[node, 1] / pivot
+        ratios.append(ratio)
+    for node in reversed(range(nodes.size)):
+        move[node] += (ratios[node] * move[node + 1 : node + 1 + width]).sum(0)
+    return move.reshape(force.shape)

@@ -1,0 +1,92 @@
+"""Chi-bar weights for two groups and 5 to 100 levels, by a recursion."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ordtest._common.arrays import Floats, slices
+
+MAX_RECURSION_LEVELS = 100
+_ONE_THREAD = 2**18
+
+
+def level_probabilities(totals: Floats) -> Floats:
+    """For a stack of margins, the chance of 1, 2, ... levels in an isotonic fit."""
+    levels = totals.shape[1]
+    shares = totals / totals.sum(1, keepdims=True)
+    # The grid must hold the widest density and still resolve the narrowest.
+    reach = np.ceil(2 * np.arcsinh(8.5 / np.sqrt(shares.min(1)))) / 2
+    weights = np.empty(totals.shape)
+    for limit in np.unique(reach):
+        where = np.flatnonzero(reach == limit)
+        x, integral = _grid(float(limit), _node_count(float(limit), levels))
+        weights[where] = _recursion(shares[where], x, integral)
+    return np.maximum(weights, 0)
+
+
+def _node_count(reach: float, levels: int) -> int:
+    """Enough for an error near 1e-12, found by comparison with far finer grids."""
+    return 8 * int(np.ceil(17.5 * reach / 8) + 4 * (levels // 20))
+
+
+@lru_cache(maxsize=32)
+def _grid(reach: float, count: int) -> tuple[Floats, Floats]:
+    """Points x = sinh(u) on Chebyshev nodes, and the matrix of the running integral."""
+    nodes = chebyshev.chebpts2(count)
+    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    integrals = chebyshev.chebint(coefficients, lbnd=-1)
+    running = chebyshev.chebvander(nodes, count) @ integrals
+    jacobian = reach * np.cosh(reach * nodes)
+    return np.sinh(reach * nodes), np.ascontiguousarray((running * jacobian).T)
+
+
+def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
+    """The level probabilities of a stack, a few tables at a time."""
+    size, levels = shares.shape
+    # Small products stay in cache and on one BLAS thread; more threads only slow them.
+    length = min(size, max(1, _ONE_THREAD // (len(x) * max(len(x), levels**2))))
+    # Fresh memory for every chunk would cost as much as the arithmetic.
+    space = np.empty((2, levels + 1, levels + 1, length, len(x)))
+    parts = (shares[part] for part in slices(size, length))
+    return np.vstack(
+        [_recurse(part, x, integral, space[..., : len(part), :]) for part in parts]
+    )
+
+
+def _recurse(shares: Floats, x: Floats, integral: Floats, space: Floats) -> Floats:
+    """The recursion of Miwa, Hayter & Liu (2000); docs/methods.md derives it.
+
+    For a run of columns, `pooled[length, end]` is the density of its mean times the
+    chance that it pools into one level, and `below[length, start]` is the chance that
+    its highest level is at most x.
+    """
+    size, levels = shares.shape
+    pooled, below = space
+    total, exponent = integral[:, -1], -(x**2) / 2
+
+    def integrate(values: Floats) -> Floats:
+        return values @ integral if size > 1 else (values[:, 0] @ integral)[:, None]
+
+    mass = np.zeros((levels + 1, size, 1))
+    for length in range(1, levels + 1):
+        runs = levels - length + 1
+        mass = mass[:runs] + shares.T[length - 1 :, :, None]
+        split = np.einsum(
+            "dsbx,dsbx->sbx", below[1:length, :runs], pooled[length - 1 : 0 : -1, length:]
+        )
+        # The floor keeps the products clear of slow subnormal numbers.
+        density = np.exp(np.maximum(mass * exponent, -100))
+        density *= (1 - split @ total)[..., None] * np.sqrt(mass / (2 * np.pi))
+        pooled[length, length:] = density
+        below[length, :runs] = integrate(split + density)
+
+    # counted[l, end]: the columns before `end` form l levels, the highest at most x.
+    counted = below
+    counted[:] = 0
+    counted[0, 0] = 1
+    for end in range(1, levels + 1):
+        last = np.einsum("lsbx,sbx->lbx", counted[:end, :end], pooled[end:0:-1, end])
+        if end < levels:
+            counted[1 : end + 1, end] = integrate(last)
+    return (last @ total).T

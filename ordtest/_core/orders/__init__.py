@@ -1,1 +1,0 @@
-"""The hypotheses: each order with its fit, certificate, weights and words."""

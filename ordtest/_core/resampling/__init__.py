@@ -1,1 +1,0 @@
-"""Monte Carlo p-values, from random tables with the observed margins."""

@@ -1,0 +1,95 @@
+"""Chi-bar weights by simulation: project normal draws and count the dimensions."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ordtest._common.arrays import Floats, Ints
+from ordtest._common.progress import progress_bar
+from ordtest._core.paper import component_tails
+from ordtest._core.projection import Cone
+from ordtest._core.quantiles import critical_value
+
+Sampler = Callable[[np.random.Generator, int], Ints]
+
+BATCHES = 100
+_FIRST_DRAWS = 12_000
+_MORE_DRAWS = 4_000
+# A margin under the promised 1%, since the error is itself an estimate.
+_TARGET_ERROR = 0.0085
+_CHUNK = 2_000
+
+
+def steps_root(shares: Sequence[float]) -> Floats:
+    """A square root of the inverse of K = D diag(1/shares) D', without forming either."""
+    weights = np.array(shares)
+    steps = np.tri(len(weights), len(weights) - 1, -1)
+    centred = steps * (weights @ (1 - steps)) - (1 - steps) * (weights @ steps)
+    return np.asarray(np.linalg.qr(np.sqrt(weights)[:, None] * centred, mode="r"))
+
+
+def orthant_sampler(root: Floats) -> Sampler:
+    """Count the positive coordinates of projections, for precision `root.T @ root`."""
+    cone = Cone(root)
+
+    def sample(rng: np.random.Generator, size: int) -> Ints:
+        draws = rng.standard_normal((size, len(root)))
+        return np.count_nonzero(cone.coefficients(draws), axis=1)
+
+    return sample
+
+
+def isotonic_sampler(totals: Floats) -> Sampler:
+    """Count the rises in isotonic fits of normal means with precisions `totals`."""
+    from scipy.optimize import isotonic_regression
+
+    def sample(rng: np.random.Generator, size: int) -> Ints:
+        draws = rng.standard_normal((size, len(totals))) / np.sqrt(totals)
+        fits = (isotonic_regression(z, weights=totals) for z in draws)
+        return np.array([len(fit.blocks) - 2 for fit in fits])
+
+    return sample
+
+
+def simulate_weights(
+    sample: Sampler, k: int, seed: int, n_sim: int | None
+) -> tuple[Floats, Floats]:
+    """Weights, and errors E such that `norm(E @ f)` is the error of `weights @ f`.
+
+    Without `n_sim`, draw until a p-value of 0.05 is known to within 1% of itself.
+    """
+    rng = np.random.default_rng(seed)
+    counts = np.zeros((BATCHES, k + 1))
+    drawn, wanted = 0, n_sim or _FIRST_DRAWS
+    with progress_bar(n_sim, "draw") as advance:
+        while True:
+            while drawn < wanted:
+                size = min(_CHUNK, wanted - drawn)
+                cells = (drawn + np.arange(size)) % BATCHES * (k + 1) + sample(rng, size)
+                counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+                drawn += size
+                advance(size)
+            weights, errors = _estimate(counts)
+            critical = np.array([critical_value(0.05, weights)])
+            error = np.linalg.norm(errors @ component_tails(critical, k)[0])
+            if n_sim or error <= 0.05 * _TARGET_ERROR:
+                return weights, errors
+            wanted += _MORE_DRAWS
+
+
+def _estimate(counts: Floats) -> tuple[Floats, Floats]:
+    """Scale even and odd weights to 1/2 each, and take the error from the batches."""
+    pooled = counts.sum(0)
+    weights = np.zeros_like(pooled)
+    errors = np.zeros((BATCHES + 2, len(pooled)))
+    for parity in (0, 1):
+        part = counts[:, parity::2]
+        weights[parity::2] = part.sum(0) / part.sum() / 2
+        deviations = part / 2 - part.sum(1, keepdims=True) * weights[parity::2]
+        errors[:BATCHES, parity::2] = deviations / part.sum() / np.sqrt(1 - 1 / BATCHES)
+    # Far tails hang on weights too small to have been drawn: allow one draw at each end.
+    seen = np.flatnonzero(pooled)
+    for line, unseen in ((-2, seen[0] - 1), (-1, seen[-1] + 1)):
+        if 0 <= unseen < len(pooled):
+            errors[line, unseen] = 1 / pooled.sum()
+    return weights, errors

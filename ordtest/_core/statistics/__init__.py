@@ -1,1 +1,0 @@
-"""From fitted counts to test statistics."""

@@ -1,0 +1,198 @@
+"""The restricted, null and unrestricted fits."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import cvxpy
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pytest import approx
+from scipy import stats
+
+from ordtest import LROrderTest, SolverError
+from ordtest._core import paper, restricted_mle
+from ordtest._core.paper import independence
+from ordtest._core.restricted_mle import certify
+from tests.oracles import TRAUMA, ULCER, fit, optimality_gap, pooled_fit, random_table
+
+KINDS = pytest.mark.parametrize("kind", ["small", "sparse", "huge", "mixed"])
+SOLVERS = pytest.mark.parametrize("solver", ["cvxpy", "direct"])
+
+
+def fitted(table, **params):
+    # Monte Carlo with one draw spares the simulation of weights.
+    return fit(table, method="monte-carlo", n_resamples=1, **params)
+
+
+@KINDS
+@SOLVERS
+def test_two_rows_match_exact_arithmetic(rng, kind, solver):
+    for _ in range(40):
+        table = random_table(rng, 2, rng.integers(2, 12), kind)
+        values = fit(table, solver=solver).fittedvalues.to_numpy().ravel()
+        assert_allclose(values, np.array(pooled_fit(table), float), rtol=1e-11)
+
+
+@KINDS
+def test_larger_tables_meet_the_optimality_conditions(rng, kind):
+    for _ in range(25):
+        table = random_table(rng, *rng.integers(3, 11, 2), kind)
+        cone, direct = (fitted(table, solver=each) for each in ("cvxpy", "direct"))
+        assert optimality_gap(table, cone.fittedvalues) < 1e-10
+        assert optimality_gap(table, direct.fittedvalues) < 1e-10
+        assert_allclose(cone.fittedvalues, direct.fittedvalues, rtol=1e-9, atol=1e-10)
+        assert cone.statistic == approx(direct.statistic, rel=1e-10)
+        assert not any("direct solver" in note for note in cone._analysis.given_notes)
+
+
+@SOLVERS
+def test_many_levels(rng, solver):
+    table = rng.poisson(np.linspace([9, 3], [3, 9], 90).T) + 1
+    values = fit(table, solver=solver).fittedvalues.to_numpy().ravel()
+    assert_allclose(values, np.array(pooled_fit(table), float), rtol=1e-11)
+
+
+@SOLVERS
+@pytest.mark.parametrize("scale", [1, 10**4, 12_345_677, 10**9 + 7])
+@pytest.mark.parametrize(
+    "table", [ULCER[::-1], [[3, 6, 9], [7, 14, 21]], [[1, 5, 9], [4, 4, 4], [8, 3, 1]]]
+)
+def test_the_wrong_way_gives_exactly_zero(table, scale, solver):
+    res = LROrderTest(solver=solver).fit(np.array(table) * scale)
+    assert (res.statistic, res.pvalue) == (0, 1)
+    assert (res.statistics().to_numpy() == [0, 1, 0, 1]).all()
+
+
+@SOLVERS
+def test_a_reversal_hidden_by_empty_cells_is_not_taken_for_the_order(solver):
+    table = [[0, 0, 4], [0, 5, 0], [3, 0, 0]]
+    assert fit(table, solver=solver).statistic == 0
+    table = [[9, 0, 1], [0, 9, 0], [1, 0, 9]]
+    res = fit(table, solver=solver)
+    assert res.test_order().statistic > 0
+    assert optimality_gap(table, res.fittedvalues) < 1e-12
+
+
+@SOLVERS
+def test_empty_cells_outside_the_support_stay_exactly_zero(solver):
+    res = fit([[5, 2, 0, 0], [0, 3, 0, 1], [0, 0, 4, 6]], solver=solver)
+    expected = [[1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 1, 1]]
+    assert_array_equal(res.fittedvalues > 0, expected)
+
+
+def test_the_default_path_uses_clarabel(monkeypatch):
+    solvers, solve = [], cvxpy.Problem.solve
+    monkeypatch.setattr(
+        cvxpy.Problem,
+        "solve",
+        lambda self, **kw: solvers.append(kw["solver"]) or solve(self, **kw),
+    )
+    LROrderTest().fit(ULCER)
+    LROrderTest(solver="direct").fit(ULCER)
+    assert solvers == ["CLARABEL"]
+
+
+def _raises(problem, **options):
+    raise cvxpy.SolverError("failed")
+
+
+def _does_nothing(problem, **options):
+    pass
+
+
+def _stops_early(problem, solve=cvxpy.Problem.solve, **options):
+    solve(problem, max_iter=1, **options)
+
+
+@pytest.mark.parametrize("table", [ULCER, TRAUMA])
+@pytest.mark.parametrize("failure", [_raises, _does_nothing, _stops_early])
+def test_a_failed_cone_solve_gives_the_right_answer_and_a_note(monkeypatch, table, failure):
+    monkeypatch.setattr(cvxpy.Problem, "solve", failure)
+    res = LROrderTest().fit(table)
+    assert res.statistic == approx(fit(table).statistic, rel=1e-12)
+    assert "direct solver" in res.notes[0]
+
+
+@pytest.mark.parametrize("spread", [0.1, 10, 1e4])
+def test_a_wrong_answer_called_optimal_never_reaches_the_user(monkeypatch, rng, spread):
+    monkeypatch.setattr(paper, "solve_cone", lambda *args: rng.normal(0, spread, len(args[-1])))
+    for table in (ULCER, TRAUMA):
+        assert LROrderTest().fit(table).statistic == approx(fit(table).statistic, rel=1e-10)
+
+
+def test_when_every_solver_is_wrong_the_fit_raises(monkeypatch):
+    monkeypatch.setattr(restricted_mle, "newton_fit", lambda tables, *_: independence(tables))
+    with pytest.raises(SolverError, match="maximise"):
+        LROrderTest().fit(TRAUMA)
+    with pytest.raises(SolverError, match="Table 'second'"):
+        LROrderTest().fit_many({"first": ULCER, "second": TRAUMA})
+
+
+def test_the_certificate_rejects_each_kind_of_wrong_fit():
+    table = np.array([ULCER], float)
+    right = np.array(pooled_fit(ULCER), float).reshape(table.shape)
+    certify(table, right)
+    too_steep = right + 1e-6 * np.array([[0, 0, 1, -1], [0, 0, -1, 1]])
+    for wrong, condition in [
+        (right * (1 + 1e-9), "margins"),
+        (table, "order"),
+        (independence(table), "maximise"),
+        (too_steep, "maximise"),
+        (right * np.nan, "margins"),
+    ]:
+        with pytest.raises(SolverError, match=condition):
+            certify(table, wrong)
+
+
+def test_threads_agree_and_leave_the_warning_filters_alone(rng):
+    tables = [rng.integers(1, 30, (2, 4)) for _ in range(48)]
+
+    def work(table):
+        res = LROrderTest().fit(table)
+        return [res.statistic, res.pvalue, *res.params_unrestricted]
+
+    expected, filters = list(map(work, tables)), list(warnings.filters)
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(work, tables)) == expected
+    assert warnings.filters == filters
+
+
+@KINDS
+def test_the_glm_gives_the_closed_form_parameters_and_intervals(rng, kind):
+    for _ in range(12):
+        table = random_table(rng, *rng.integers(2, 5, 2), kind)
+        res = fitted(table)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(table)
+            interactions = logs - logs[:, -1:] - logs[-1] + logs[-1, -1]
+            theta = [*(logs[-1] - logs[-1, -1])[:-1], *interactions[:-1, :-1].ravel()]
+        assert_allclose(res.params_unrestricted, theta, atol=1e-6)
+        corner, first = table[:2, :2].astype(float), res.odds_ratios(0.1).iloc[0]
+        if corner.all():
+            ratio = corner[0, 0] * corner[1, 1] / corner[0, 1] / corner[1, 0]
+            margin = stats.norm.isf(0.05) * np.sqrt((1 / corner).sum())
+            expected = ratio * np.exp([0, -margin, margin])
+            assert_allclose(first[["observed", "lower", "upper"]], expected, rtol=1e-6)
+        else:
+            assert first[["lower", "upper"]].isna().all()
+
+
+def test_the_glm_settles_small_cells_beside_huge_ones():
+    table = np.array([[5068, 19, 55390], [2580413, 3776207, 79184747872]])
+    assert_allclose(fit(table).glm_results.fittedvalues, table.ravel(), rtol=1e-8)
+
+
+def test_log_likelihoods_are_on_the_scale_of_the_glm():
+    res = fit(ULCER)
+    assert res.llf == approx(stats.poisson.logpmf(ULCER, res.fittedvalues).sum())
+    assert 2 * (res.llf - res.llnull) == approx(res.statistic)
+    assert 2 * (res.glm_results.llf - res.llf) == approx(res.test_order().statistic)
+    assert_allclose(res.params_null, [0, np.log(12 / 17), np.log(18 / 17), 0, 0, 0], atol=1e-15)
+
+
+def test_results_keep_the_users_orientation(arthritis):
+    rising, falling = fit(arthritis), fit(arthritis.iloc[::-1], alternative="decreasing")
+    assert falling.fittedvalues.equals(rising.fittedvalues.iloc[::-1])
+    assert_allclose(falling.odds_ratios()["restricted"], 1 / rising.odds_ratios()["restricted"])
+    assert_allclose(falling.params.iloc[2:], -rising.params.iloc[2:])
