@@ -15,7 +15,7 @@ from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats
 
 # A penalty that moves no estimate visibly, but keeps every one finite under separation.
-_RIDGE = 1e-8
+_RIDGE = 1e-11
 # Strata of fewer subjects have their effects shrunk, as by a normal prior of this precision.
 _LARGE_STRATUM = 20
 _SHRINKAGE = 0.5
@@ -153,7 +153,9 @@ class ProportionalOdds:
         both, widening = earlier + later, self._widening(fit)
         links = self._totals * widening * (1 + widening)
         dense = np.diag(self._penalty[: self._dense])
-        dense[cuts, cuts] = self._by_cut(earlier, later) + links[:-1] + links[1:] + 1e-12
+        # The link across a very narrow level must not round the rest away and leave a 0.
+        dense[cuts, cuts] = (links[:-1] + links[1:]) * (1 + 1e-15) + 1e-12
+        dense[cuts, cuts] += self._by_cut(earlier, later)
         dense[cuts[1:], cuts[:-1]] = dense[cuts[:-1], cuts[1:]] = -links[1:-1]
         cross = np.empty((self._dense, design.strata))
         cells, size = self._level * design.strata + design.stratum, self._cuts * design.strata

@@ -17,19 +17,21 @@ from ordtest._adjusted.design import (
     sums_by,
 )
 from ordtest._common.arrays import Floats, Ints
+from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio
 from ordtest._effects.shares import Shares, cut_correlations, shares_above
 from ordtest._effects.superiority import Superiority, placements, table_superiority
 
 # If a group typically has fewer units than this in a stratum, the strata are the units.
 _FEW_IN_A_CELL = 4
 _SEVERAL_STRATA = 5
+_FEWEST_CLUSTERS = 2
 # With fewer subjects than this on one side of a cut, its own variance is no guide.
 _RARE = 5
 # A variance that strata or covariates have shrunk keeps this many squared subjects.
 _LEAST_DISCORDANT = 1.5
 
 
-class Contrast:
+class AdjustedEffects:
     """The second group against the first, in a design where some stratum has both."""
 
     def __init__(self, design: Design) -> None:
@@ -176,6 +178,17 @@ class Contrast:
         plain = np.nan_to_num(table_superiority(table).se) ** 2
         least = float(np.sqrt(_guarded(cost * variance, plain, floor)))
         return Superiority(estimate, float(np.sqrt(variance)), table, self._df, least)
+
+    def common_odds_ratio(self, alpha: float) -> CommonOddsRatio:
+        """Conditional on the strata and covariates, which the other effects average over."""
+        return adjusted_odds_ratio(self._design, alpha)
+
+    @property
+    def doubt(self) -> str:
+        """A sentence to warn of, if the intervals may be too narrow on this design."""
+        if self._design.cluster is None or self._count >= 2 * _FEWEST_CLUSTERS:
+            return ""
+        return "A group has so few clusters that the effects' intervals may be too narrow."
 
 
 def _guarded(variance: Floats, plain: Floats, allowance: float) -> Floats:

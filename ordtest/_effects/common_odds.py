@@ -1,58 +1,164 @@
-"""The common odds ratio of the proportional odds model, for a two-row table.
-
-The model is logit P(level <= j) = threshold_j - slope * (the row is the second).
-statsmodels' OrderedModel needs a line for every subject, so it cannot take counts.
-"""
+"""The common odds ratio of the proportional odds model, in one table or given a design."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_expit, xlogy
+from scipy.special import xlogy
 
+from ordtest._adjusted.design import Design, effective_number
+from ordtest._adjusted.proportional_odds import ProportionalOdds, standardised_covariates
 from ordtest._common.arrays import Floats
+from ordtest._effects.sandwich import independent_blocks, small_sample_terms
 from ordtest._effects.shares import quantile
 
 _LARGEST_SLOPE = 100.0
-_MAX_STEPS = 300
+# Only separation, held in check by the model's ridge, gives a larger variance than this.
+_LARGEST_VARIANCE = 400.0
 _FEW = 5
+# Strata of this mean size or less, if several, bias the fit by a tenth or more.
+_SMALL_STRATUM = 10
+_SEVERAL_STRATA = 5
+# Parameters per subject: above the first the interval allows for their bias, and above the
+# second nothing can.
+_SOME_PARAMETERS, _MOST_PARAMETERS = 0.05, 0.25
+_SEPARATION = "given the strata and covariates, the groups do not overlap (separation)"
 
 
-class _Point(NamedTuple):
-    """The likelihood at one slope, with the thresholds at their best."""
+class CommonOddsRatio(NamedTuple):
+    """Above 1 if the second group lies later. `note` is a sentence for the reader, or empty."""
 
-    loglik: float
-    score: float
-    information: float
+    estimate: float
+    lower: float
+    upper: float
+    note: str = ""
 
 
-def common_odds_ratio(table: Floats, alpha: float) -> tuple[float, float, float]:
+def table_odds_ratio(table: Floats, alpha: float) -> CommonOddsRatio:
     """The estimate with Wald limits; in thin data, the wider of those and the profile's."""
-    table = table[:, table.any(0)]
+    table = _without_idle_cuts(table)
     if table.shape[1] < 2:
-        return math.nan, 0.0, math.inf
+        return _unknown("everyone is at one level")
     first, second = (np.flatnonzero(row) for row in table)
     if second[-1] <= first[0]:
-        _, lower, _ = common_odds_ratio(table[::-1], alpha)
-        return 0.0, 0.0, 1 / lower if lower else math.inf
-    profile = _Profile(table)
+        _, lower, _, note = table_odds_ratio(table[::-1], alpha)
+        return CommonOddsRatio(0.0, 0.0, 1 / lower if lower else math.inf, note)
+    design = Design.of_tables(table[None])
+    without_group = ProportionalOdds(design, design.covariates)
+
+    def profile(slope: float) -> float:
+        return without_group.fit(slope * design.group).loglik
+
     if first[-1] <= second[0]:
-        # The groups do not overlap. This drop gives the exact limit for a count of 0.
-        best = xlogy(table, table / table.sum(1, keepdims=True)).sum() + math.log(alpha / 2)
-        return math.inf, math.exp(_root(lambda b: best - profile.at(b).loglik, 0)), math.inf
-    slope = _root(lambda b: profile.at(b).score, 0)
-    top, z = profile.at(slope), quantile(alpha / 2, math.inf)
-    margin = z / math.sqrt(max(top.information, 1e-4))
+        # This drop from the best likelihood gives the exact limit for a count of 0.
+        floor = xlogy(table, table / table.sum(1, keepdims=True)).sum() + math.log(alpha / 2)
+        lower = math.exp(_root(lambda b: floor - profile(b), 0))
+        note = "The groups do not overlap, so the common odds ratio has only one limit."
+        return CommonOddsRatio(math.inf, lower, math.inf, note)
+    model = ProportionalOdds(design, design.centred(design.group[:, None]))
+    fit, z = model.fit(), quantile(alpha / 2, math.inf)
+    slope, variance, _ = model.last_slope(fit)
+    margin = z * math.sqrt(min(variance, 1e4))
     lower, upper = slope - margin, slope + margin
+    if _is_thin(table):
+        floor = fit.loglik - z**2 / 2
+        lower = min(lower, -_root(lambda b: profile(-b) - floor, -slope))
+        upper = max(upper, _root(lambda b: profile(b) - floor, slope))
+    return _from_logs(slope, lower, upper)
+
+
+def adjusted_odds_ratio(design: Design, alpha: float) -> CommonOddsRatio:
+    """The odds ratio among subjects of the same stratum and covariates."""
+    if design.has_strata_alone and design.strata == 1:
+        return table_odds_ratio(design.tables()[0], alpha)
+    subjects = np.bincount(design.stratum, design.count)[design.compares].astype(float)
+    covariates = design.covariate_space.basis.shape[1]
+    is_several = effective_number(subjects) >= _SEVERAL_STRATA - 1
+    if is_several and subjects.mean() <= _SMALL_STRATUM:
+        if covariates:
+            return _unknown("with covariates, so many small strata would bias it")
+        return _liu_agresti(design, alpha)
+    crowding = (len(subjects) - 1 + covariates) / subjects.sum()
+    if crowding > _MOST_PARAMETERS:
+        return _unknown("so many covariates and strata for so few subjects would bias it")
+    # The bias grows as the crowding, and the standard error falls as the root of the size.
+    if crowding <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects.sum())):
+        crowding = 0.0
+    return _maximum_likelihood(design, alpha, crowding)
+
+
+def _maximum_likelihood(design: Design, alpha: float, crowding: float) -> CommonOddsRatio:
+    """Wald limits, from the sandwich variance if there are clusters or weights."""
+    group = design.centred(design.group[:, None])
+    model = ProportionalOdds(design, np.hstack([standardised_covariates(design), group]))
+    fit = model.fit()
+    if not fit.converged:
+        return _unknown("the proportional odds fit did not converge")
+    slope, variance, influences = model.last_slope(fit)
+    if not 0 < variance < _LARGEST_VARIANCE:
+        return _unknown(_SEPARATION)
+    df = math.inf
+    if not design.can_shuffle:
+        factors, df = small_sample_terms(design)
+        if design.cluster is None:
+            sandwich = factors @ (influences**2 / design.count)
+        else:
+            sandwich = factors @ np.bincount(design.cluster, influences) ** 2
+        variance = max(float(sandwich), variance * _is_thin(design.tables().sum(0)))
+    margin = quantile(alpha / 2, df) * math.sqrt(variance)
+    # Each parameter beside the group inflates the slope by about one part in the subjects.
+    centres, note = (slope, slope * (1 - crowding)), ""
+    if abs(slope) * crowding > margin / 10:
+        note = (
+            "So many strata and covariates exaggerate the common odds ratio a little, so its "
+            "interval was extended towards 1."
+        )
+    return _from_logs(slope, min(centres) - margin, max(centres) + margin, note)
+
+
+def _liu_agresti(design: Design, alpha: float) -> CommonOddsRatio:
+    """Mantel and Haenszel's ratio over all strata and cuts (Liu & Agresti, 1996)."""
+    tables, blocks = design.tables(), independent_blocks(design)
+    below, above = tables.cumsum(2)[..., :-1], tables[..., :0:-1].cumsum(2)[..., ::-1]
+    later, earlier = (
+        np.bincount(blocks, (below[:, i] * above[:, 1 - i]).sum(1) / design.sizes.sum(1))
+        for i in (0, 1)
+    )
+    if not (later.any() and earlier.any()):
+        return _unknown(_SEPARATION)
+    slope = math.log(later.sum() / earlier.sum())
+    later, earlier = later / later.sum(), earlier / earlier.sum()
+    shares = (later + earlier) / 2
+    if shares.max() > 1 - 1e-9:
+        return _unknown("the clusters tie its many small strata into one unit")
+    variance = ((later - earlier) ** 2 / (1 - shares)).sum()
+    margin = quantile(alpha / 2, max(effective_number(shares) - 1, 1)) * math.sqrt(variance)
+    note = "The strata are many and small, so the common odds ratio is Liu and Agresti's."
+    return _from_logs(slope, slope - margin, slope + margin, note)
+
+
+def _is_thin(table: Floats) -> bool:
+    """Whether every cut has fewer than five subjects in one of its four cells."""
     below = table.cumsum(1)[:, :-1]
-    if np.minimum(below, table.sum(1, keepdims=True) - below).min(0).max() < _FEW:
-        floor = top.loglik - z**2 / 2
-        lower = min(lower, -_root(lambda b: profile.at(-b).loglik - floor, -slope))
-        upper = max(upper, _root(lambda b: profile.at(b).loglik - floor, slope))
+    return bool(np.minimum(below, table.sum(1, keepdims=True) - below).min(0).max() < _FEW)
+
+
+def _without_idle_cuts(table: Floats) -> Floats:
+    """Merge neighbouring levels that one group has to itself, which moves no slope."""
+    table = table[:, table.any(0)]
+    is_idle = ((table[:, 1:] == 0) & (table[:, :-1] == 0)).any(0)
+    return np.add.reduceat(table, np.flatnonzero(np.append(True, ~is_idle)), axis=1)
+
+
+def _unknown(reason: str) -> CommonOddsRatio:
+    return CommonOddsRatio(math.nan, 0.0, math.inf, f"There is no common odds ratio: {reason}.")
+
+
+def _from_logs(slope: float, lower: float, upper: float, note: str = "") -> CommonOddsRatio:
     with np.errstate(over="ignore"):
         estimate, lower, upper = np.exp([slope, lower, upper]).tolist()
-    return estimate, lower, upper
+    return CommonOddsRatio(estimate, lower, upper, note)
 
 
 def _root(falling: Callable[[float], float], start: float) -> float:
@@ -69,60 +175,3 @@ def _root(falling: Callable[[float], float], start: float) -> float:
     except ValueError:
         # Rounding changed the sign at the start, which is therefore the root.
         return start
-
-
-class _Profile:
-    """Newton's method over the thresholds, whose Hessian is tridiagonal."""
-
-    def __init__(self, table: Floats) -> None:
-        self._table = table
-        totals = table.sum(0)
-        self._pooled = np.log(totals.cumsum()[:-1] / totals[:0:-1].cumsum()[::-1])
-        self._share = table[1].sum() / table.sum()
-
-    def at(self, slope: float) -> _Point:
-        from scipy.linalg import solve_banded
-
-        thresholds = self._pooled + self._share * slope
-        loglik, gradient, bands = self._terms(thresholds, slope)
-        for _ in range(_MAX_STEPS):
-            curvature = bands.sum(0)
-            curvature[1] = curvature[1] * (1 + 1e-13) + 1e-12
-            step = solve_banded((1, 1), curvature, gradient.sum(0))
-            if (longest := np.abs(step).max()) < 1e-10:
-                break
-            # Stop short of where two thresholds would cross.
-            closing = (-np.diff(step) / np.diff(thresholds)).max(initial=0)
-            step /= max(1, longest / 3, closing / 0.9)
-            trial = self._terms(thresholds + step, slope)
-            while trial[0] < loglik - 1e-13 * abs(loglik) and np.abs(step).max() > 1e-10:
-                step /= 2
-                trial = self._terms(thresholds + step, slope)
-            thresholds, (loglik, gradient, bands) = thresholds + step, trial
-        # Raising the slope lowers all of the second row's thresholds, or raises the first's.
-        first, second = bands.sum(1)
-        information = first @ solve_banded((1, 1), curvature, second)
-        smaller = self._share < 0.5
-        score = -gradient[1].sum() if smaller else gradient[0].sum()
-        return _Point(loglik, float(score), float(information))
-
-    def _terms(self, thresholds: Floats, slope: float) -> tuple[float, Floats, Floats]:
-        """The log-likelihood, and each row's gradient and banded negative Hessian."""
-        counts, eta = self._table, thresholds - np.array([[0], [slope]])
-        # A middle level's log-probability is log F(upper) + log (1 - F(lower)) +
-        # log (1 - exp(-gap)), which subtracts no probabilities.
-        under, over, middle = counts[:, :-1], counts[:, 1:], counts[:, 1:-1]
-        gaps = np.diff(thresholds)
-        loglik = (under * log_expit(eta) + over * log_expit(-eta)).sum()
-        loglik += (middle * np.log(-np.expm1(-gaps))).sum()
-        spread = middle / np.expm1(gaps)
-        gradient = under * expit(-eta) - over * expit(eta)
-        gradient[:, 1:] += spread
-        gradient[:, :-1] -= spread
-        link = spread / -np.expm1(-gaps)
-        bands = np.zeros((2, 3, eta.shape[1]))
-        bands[:, 1] = (under + over) * expit(eta) * expit(-eta)
-        bands[:, 1, 1:] += link
-        bands[:, 1, :-1] += link
-        bands[:, 0, 1:] = bands[:, 2, :-1] = -link
-        return float(loglik), gradient, bands

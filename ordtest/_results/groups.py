@@ -1,7 +1,7 @@
 """Effects of a later group against the first, under the user's labels."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,34 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ordtest._adjusted.design import Design
-from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
 from ordtest._core.hypothesis import DIRECTIONS
-from ordtest._effects.adjusted import Contrast
-from ordtest._effects.common_odds import common_odds_ratio
+from ordtest._effects.adjusted import AdjustedEffects
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
-from ordtest._effects.shares import Shares, table_shares, upper_tail
-from ordtest._effects.superiority import Superiority, table_superiority
+from ordtest._effects.shares import upper_tail
+from ordtest._effects.table import TableEffects
 from ordtest._results.conclusion import Facts
 from ordtest._results.values import DominanceResult, SuperiorityResult
 from ordtest._results.words import far_end
 from ordtest._validation.grid import Grid
-
-
-@dataclass(frozen=True)
-class _Unadjusted:
-    """What a `Contrast` gives, for two rows of one table."""
-
-    table: Floats
-
-    @property
-    def shares(self) -> Shares:
-        return table_shares(self.table)
-
-    @property
-    def superiority(self) -> Superiority:
-        return table_superiority(self.table)
 
 
 class Groups:
@@ -56,19 +39,19 @@ class Groups:
                 "Pick two with row_order."
             )
 
-    def pair(self, later: int) -> _Unadjusted | Contrast | None:
+    def pair(self, later: int) -> TableEffects | AdjustedEffects | None:
         """None if no stratum has both groups."""
         if self._design is None:
-            return _Unadjusted(self._grid.values[[0, later]])
+            return TableEffects(self._grid.values[[0, later]])
         design = self._design.pair(later)
-        return Contrast(design) if design.compares.any() else None
+        return AdjustedEffects(design) if design.compares.any() else None
 
     @cached_property
-    def last(self) -> _Unadjusted | Contrast | None:
+    def last(self) -> TableEffects | AdjustedEffects | None:
         return self.pair(len(self._grid.rows) - 1)
 
     @property
-    def _last(self) -> _Unadjusted | Contrast:
+    def _last(self) -> TableEffects | AdjustedEffects:
         if self.last is None:
             raise ValueError("No stratum has both groups, so there is no effect to estimate.")
         return self.last
@@ -116,7 +99,7 @@ class Groups:
             "net_benefit": list(2 * theta - 1),
         }
         if self._design is None:
-            rows["common_odds_ratio"] = list(common_odds_ratio(self._grid.values, alpha))
+            rows["common_odds_ratio"] = list(self._last.common_odds_ratio(alpha)[:3])
         index = pd.Index(list(rows), name="effect")
         return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
 
