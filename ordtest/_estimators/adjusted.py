@@ -11,8 +11,9 @@ from ordtest._estimators.base import Estimator, Labels, delivered
 from ordtest._inference.procedure import SIGNS, seed_for
 from ordtest._results import design_checks
 from ordtest._results.adjusted import AdjustedAnalysis, Names
-from ordtest._validation.entrance import from_subjects, from_tables
-from ordtest._validation.grid import Grid, Remarks
+from ordtest._validation.counts import Grid, Remarks
+from ordtest._validation.stratum_tables import from_tables
+from ordtest._validation.subjects import from_subjects
 
 
 class AdjustedOrderTest(Estimator):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ordtest._common.errors import warn
 from ordtest._estimators.results import Results
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 
 Labels = Iterable[Any] | None
 _Estimator = TypeVar("_Estimator", bound="Estimator")

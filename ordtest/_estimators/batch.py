@@ -19,9 +19,8 @@ from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import is_stronger
 from ordtest._inference.trust import is_sparse
 from ordtest._results.notes import irregularities
-from ordtest._validation.collections import naming, split_tables
-from ordtest._validation.grid import Remarks, quoted
-from ordtest._validation.stacks import Stacks, prepare_stacks
+from ordtest._validation.counts import Remarks, quoted
+from ordtest._validation.many_tables import Stacks, naming, prepare_stacks, split_tables
 
 _METHODS = ("asymptotic", "exact", "monte-carlo")
 _SLOW_TABLES_PER_CHUNK = 4

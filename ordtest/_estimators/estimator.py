@@ -15,8 +15,10 @@ from ordtest._estimators.base import Estimator, Labels, delivered
 from ordtest._estimators.strata_results import StratifiedResults, strata_results
 from ordtest._estimators.table_results import LROrderResults, table_results
 from ordtest._inference.procedure import Procedure, make_procedure
-from ordtest._validation.entrance import from_rows, from_table, from_tables
-from ordtest._validation.grid import Grid, Remarks
+from ordtest._validation.counts import Grid, Remarks
+from ordtest._validation.crosstab import from_table
+from ordtest._validation.stratum_tables import from_tables
+from ordtest._validation.subjects import from_rows
 
 if TYPE_CHECKING:
     from ordtest._planning.power import PowerResult

@@ -22,7 +22,7 @@ from ordtest._results.analysis import USUAL_ALPHA, Analysis
 from ordtest._results.conclusion import Facts, conclude
 from ordtest._results.record import Record
 from ordtest._results.values import DominanceResult, SuperiorityResult
-from ordtest._validation.grid import quoted
+from ordtest._validation.counts import quoted
 
 if TYPE_CHECKING:
     from ordtest._results.adjusted import AdjustedAnalysis

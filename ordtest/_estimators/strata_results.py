@@ -18,9 +18,9 @@ from ordtest._results import notes as sentences
 from ordtest._results.analysis import Analysis
 from ordtest._results.record import Record, StratumLine
 from ordtest._results.strata import stratum_lines
-from ordtest._validation.collections import naming
-from ordtest._validation.grid import Remarks, quoted
-from ordtest._validation.strata import Strata
+from ordtest._validation.counts import Remarks, quoted
+from ordtest._validation.many_tables import naming
+from ordtest._validation.stratum_tables import Strata
 
 _MANY_STRATA = 10
 

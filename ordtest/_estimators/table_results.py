@@ -19,7 +19,7 @@ from ordtest._results.analysis import Analysis
 from ordtest._results.model import Model
 from ordtest._results.record import RankFinding, Record
 from ordtest._results.values import WilcoxonResult
-from ordtest._validation.grid import Grid
+from ordtest._validation.counts import Grid
 
 
 class LROrderResults(OrderResults):

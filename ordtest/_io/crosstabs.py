@@ -10,10 +10,10 @@ from ordtest._io.layout import Layout, find_crosstab, is_text
 from ordtest._io.printed import plain_rows
 from ordtest._io.shares import check_shares, written
 from ordtest._io.text import Row, Sheet
-from ordtest._validation import words
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.margins import is_total_name
 from ordtest._validation.numbers import MISSING, parse_numbers
-from ordtest._validation.totals import is_total_name
 
 # A longer file holds subjects: it has far more rows than a table may have groups.
 _MOST_ROWS = 5000

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 
 INVISIBLE = "\ufeff\u200b\x1a"
 _MARKS = {

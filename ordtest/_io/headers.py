@@ -4,7 +4,7 @@ from typing import Any
 
 from ordtest._io.layout import usual_width
 from ordtest._io.text import Row, filled
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.counts import Remarks, counted, quoted
 from ordtest._validation.numbers import MISSING, is_number
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ordtest._io.text import tidy
-from ordtest._validation.columns import encode
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.factors import encode
 from ordtest._validation.numbers import ERRORS, MISSING, plain_number
 
 MAX_LABELS = 1_000_000

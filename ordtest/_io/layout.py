@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ordtest._io.text import Row, filled
-from ordtest._validation.cells import look_like_subjects
-from ordtest._validation.grid import Remarks, quoted
+from ordtest._validation.counts import Remarks, quoted
+from ordtest._validation.crosstab import look_like_subjects
 from ordtest._validation.numbers import MISSING, is_number, plain_number
-from ordtest._validation.words import CORNERS, GROUPS
+from ordtest._validation.vocabulary import CORNERS, GROUPS
 
 _NO_ANSWER = re.compile(r"9+[789]")
 _FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")

@@ -11,7 +11,7 @@ import pandas as pd
 from ordtest._common.arrays import slices
 from ordtest._common.errors import silenced
 from ordtest._io.text import Sheet, tidy
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 from ordtest._validation.numbers import MISSING
 
 MAX_TEXT_CELLS = 60_000_000

@@ -7,9 +7,9 @@ from ordtest._io.labels import UNCALCULATED
 from ordtest._io.layout import has_counts, is_text, without_blank_columns
 from ordtest._io.shares import read_shares, written
 from ordtest._io.text import Row, Sheet, filled
-from ordtest._validation import words
-from ordtest._validation.grid import Remarks, counted, quoted
-from ordtest._validation.totals import is_total_name
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.margins import is_total_name
 
 _COUNT = words.Words(r"n|no|count|number|freq|frequency")
 _OTHER = words.Words(

@@ -16,10 +16,10 @@ from ordtest._io.selection import Selection, select
 from ordtest._io.sheets import read_bytes, workbook_sheet
 from ordtest._io.text import Sheet, filled, text_sheet
 from ordtest._io.typed import typed_rows
-from ordtest._validation.cells import look_like_subjects
-from ordtest._validation.columns import Roles, listed
+from ordtest._validation.counts import Remarks
+from ordtest._validation.crosstab import look_like_subjects
+from ordtest._validation.factors import Roles, listed
 from ordtest._validation.frames import READER_NOTES
-from ordtest._validation.grid import Remarks
 
 _TRANSPOSE_ROWS = "transpose applies to a crosstab, but the file holds rows of subjects."
 
@@ -89,7 +89,13 @@ def read_table(
     roles = None
     if group is not None and outcome is not None:
         roles = Roles(
-            group, outcome, listed(strata), count, listed(covariates), cluster, sample_weight
+            group,
+            outcome,
+            listed(strata),
+            count,
+            listed(covariates),
+            listed(cluster),
+            sample_weight,
         )
     elif any(map(listed, (group, outcome, strata, count, covariates, cluster, sample_weight))):
         raise ValueError("For one row per subject, give both group and outcome.")

@@ -12,8 +12,8 @@ from ordtest._io.labels import as_labels, distinct_texts
 from ordtest._io.parser import Parser, check_width
 from ordtest._io.selection import Kind
 from ordtest._io.text import Sheet
+from ordtest._validation.counts import Remarks, counted
 from ordtest._validation.doubts.units import MOST_CELLS
-from ordtest._validation.grid import Remarks, counted
 from ordtest._validation.numbers import is_number, parse_numbers
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ordtest._io.labels import check_distinct
-from ordtest._validation.columns import Roles, check_columns, encode, listed
+from ordtest._validation.counts import Remarks, counted, quoted
 from ordtest._validation.doubts.checks import doubt_rows
 from ordtest._validation.doubts.units import is_witness
+from ordtest._validation.factors import Roles, check_columns, encode, listed
 from ordtest._validation.frames import READER_CODES
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.long_format import Rows
 from ordtest._validation.numbers import MISSING
-from ordtest._validation.order import Stated, among, as_list, by_label
-from ordtest._validation.subjects import Rows
+from ordtest._validation.ordering import Stated, among, as_list, by_label
 
 
 class Kind(Enum):
@@ -99,7 +99,7 @@ def _kind(name: Any, selection: Selection, is_short: bool) -> Kind | None:
         return Kind.COUNTS
     if name in (*roles.covariates, *listed(roles.weight)):
         return Kind.MEASURES
-    if name == roles.cluster or name in selection.where:
+    if name in roles.cluster or name in selection.where:
         return Kind.IDENTIFIERS
     if is_short or is_witness(name):
         return Kind.WITNESS

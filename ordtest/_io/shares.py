@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ordtest._io.text import Row
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 from ordtest._validation.numbers import plain_number
 
 _FIGURE = r"\d[\d.,'\u00b7 ]*?"

@@ -10,7 +10,7 @@ from ordtest._common.checks import MAX_FILE_BYTES
 from ordtest._io.books import ods, xls, xlsx
 from ordtest._io.books.pages import Book, Refusal, choose_sheet
 from ordtest._io.text import Sheet
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 
 
 def read_bytes(path: Path) -> bytes:

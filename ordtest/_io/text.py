@@ -13,7 +13,7 @@ from typing import Any
 
 from ordtest._io.encodings import INVISIBLE
 from ordtest._io.spaced import with_plain_gaps
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
 from ordtest._validation.numbers import is_number
 
 Row = tuple[str, ...]

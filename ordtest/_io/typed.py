@@ -14,8 +14,8 @@ from ordtest._io.books.pages import Refusal
 from ordtest._io.labels import as_labels, as_text
 from ordtest._io.selection import Kind
 from ordtest._io.sheets import explaining
+from ordtest._validation.counts import Remarks
 from ordtest._validation.doubts.units import MOST_CELLS
-from ordtest._validation.grid import Remarks
 
 # These formats are compressed, so a file's size says little about that of its values.
 MAX_STATS_CELLS = 10_000_000

@@ -10,9 +10,9 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_count, check_shape, check_subjects
 from ordtest._common.errors import warn
 from ordtest._core.level_probabilities import MAX_RECURSION_LEVELS
-from ordtest._validation.doubts.ordering import doubt_order
-from ordtest._validation.grid import Remarks
-from ordtest._validation.totals import is_total_name
+from ordtest._validation.counts import Remarks
+from ordtest._validation.label_doubts import doubt_order
+from ordtest._validation.margins import is_total_name
 
 _SUM_TOLERANCE = 1e-6
 

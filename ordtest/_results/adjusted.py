@@ -22,7 +22,7 @@ from ordtest._results.conclusion import Facts, listed
 from ordtest._results.groups import Groups
 from ordtest._results.record import Finding, RankFinding, Record
 from ordtest._results.words import state
-from ordtest._validation.grid import Grid, quoted
+from ordtest._validation.counts import Grid, quoted
 
 Names = dict[str, list[Any]]
 

@@ -24,7 +24,7 @@ from ordtest._results.record import Finding, Record
 from ordtest._results.related import rejections, weaker_pvalues
 from ordtest._results.values import OrderTestResult
 from ordtest._results.words import state
-from ordtest._validation.grid import Grid
+from ordtest._validation.counts import Grid
 
 if TYPE_CHECKING:
     from ordtest._results.groups import Groups

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from ordtest._adjusted.design import Design, clusters_by_group, indicators
 from ordtest._adjusted.inference import ScoreTest
 from ordtest._common.checks import MAX_ADJUSTED_ENTRIES, MAX_ODDS_RATIOS
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.counts import Remarks, counted, quoted
 
 _FEW_CLUSTERS = 12
 # So small a p-value for imbalance is no accident of a randomisation.

@@ -19,7 +19,7 @@ from ordtest._effects.table import TableEffects
 from ordtest._results.conclusion import Facts
 from ordtest._results.values import DominanceResult, SuperiorityResult
 from ordtest._results.words import far_end
-from ordtest._validation.grid import Grid
+from ordtest._validation.counts import Grid
 
 
 class Groups:

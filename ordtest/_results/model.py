@@ -10,7 +10,7 @@ from ordtest._common.arrays import Floats
 from ordtest._core import paper
 from ordtest._core.divergence import KULLBACK, Comparison, distance
 from ordtest._core.paper import Fits
-from ordtest._validation.grid import Grid
+from ordtest._validation.counts import Grid
 
 # Beyond this the GLM takes many seconds to reproduce the counts, which are its means.
 _MOST_CELLS_FOR_GLM = 400

@@ -15,7 +15,7 @@ from ordtest._core.statistics import G2
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import is_significant
 from ordtest._results import notes
-from ordtest._validation.grid import quoted
+from ordtest._validation.counts import quoted
 
 
 def _under(test: EqualityTest, order: Order) -> EqualityTest:

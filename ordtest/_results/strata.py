@@ -10,7 +10,7 @@ from ordtest._inference.methods import one_sided_pvalue
 from ordtest._inference.null import Null
 from ordtest._inference.pvalue import PValue, affordable_draws
 from ordtest._results.record import StratumLine, stratum_name
-from ordtest._validation.strata import Strata
+from ordtest._validation.stratum_tables import Strata
 
 
 def stratum_lines(test: EqualityTest, strata: Strata) -> list[StratumLine]:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._validation import words
-from ordtest._validation.columns import Coded, determines, encode
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import Remarks, quoted
+from ordtest._validation.factors import Coded, determines, encode
 from ordtest._validation.frames import plain_column
-from ordtest._validation.grid import Remarks, quoted
+from ordtest._validation.long_format import Rows, strata_of
 from ordtest._validation.numbers import label_number
-from ordtest._validation.subjects import Rows, strata_of
 
 MAX_DUMMIES = 200
 MAX_COVARIATE_CELLS = 100_000_000

@@ -1,155 +1,155 @@
-"""Rows of subjects, or rows with a count: which are kept, and how they are coded."""
+"""Subjects one by one, with the strata, covariates, clusters and weights of their design."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Bools, Floats
-from ordtest._validation.cells import as_counts
-from ordtest._validation.columns import Coded, Roles, check_columns, combine, encode
-from ordtest._validation.frames import READER_CODES, READER_NOTES, as_pandas, plain_column
-from ordtest._validation.grid import Grid, Remarks, check_cells, counted, quoted
-from ordtest._validation.order import NONE_IS_NAN, Stated, among, by_group, note_missing
+from ordtest._common.arrays import Floats, Ints
+from ordtest._validation.counts import Grid, Remarks, quoted
+from ordtest._validation.covariates import design_matrix, gaps_in, read_covariate, read_weights
+from ordtest._validation.crosstab import settle
+from ordtest._validation.doubts.evidence import Evidence
+from ordtest._validation.factors import Coded, Roles, combine, encode, listed
+from ordtest._validation.frames import as_pandas
+from ordtest._validation.long_format import Rows, drop_incomplete, read_rows, strata_of
+from ordtest._validation.ordering import as_stated
+from ordtest._validation.stratum_tables import Layers, Strata, prepare_strata
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A user's rows, of which `kept` marks those that are analysed."""
+class Subjects:
+    """The rows that are kept. Every array has one entry, or one line, for each."""
 
-    data: pd.DataFrame
-    roles: Roles
-    stated: Stated
-    group: Coded
-    outcome: Coded
-    counts: Floats | None
-    kept: Bools
-
-    def tabulate(self, layer: Coded) -> Floats:
-        """Counts of the kept rows by layer, group and level; `layer` codes those rows."""
-        shape = (len(layer.labels), len(self.group.labels), len(self.outcome.labels))
-        check_cells(shape)
-        cells = layer.codes.astype(np.int32)
-        for column in (self.group, self.outcome):
-            cells *= len(column.labels)
-            cells += column.codes[self.kept]
-        counts = None if self.counts is None else self.counts[self.kept]
-        return np.bincount(cells, counts, np.prod(shape)).reshape(shape).astype(float)
-
-    def grid(self, values: Floats) -> Grid:
-        return Grid(values, self.group.labels, self.outcome.labels)
-
-    def drop(self, rows: Bools, cause: str, remarks: Remarks) -> None:
-        """Stop keeping some rows, and count them by group."""
-        if (rows := rows & self.kept).any():
-            remarks.note(f"Dropped {self.size(rows)} {cause}{self.by_group(rows)}.")
-            self.kept[rows] = False
-
-    def size(self, rows: Bools) -> str:
-        """Such as "3 rows (14 subjects)"."""
-        text = counted(np.count_nonzero(rows), "row")
-        if self.counts is None:
-            return text
-        return f"{text} ({counted(self.counts[rows].sum(), 'subject')})"
-
-    def by_group(self, rows: Bools) -> str:
-        """Such as " (1 in 'Control', 2 in 'Treated')", for rows that have a group."""
-        codes = self.group.codes[rows & (self.group.codes >= 0)]
-        sizes = np.bincount(codes, minlength=len(self.group.labels))
-        return f" ({by_group(sizes, self.group.labels)})" if len(codes) else ""
+    pooled: Grid
+    """Their unweighted counts, in order and without empty lines."""
+    group: Ints
+    level: Ints
+    """Positions among the rows and the columns of `pooled`."""
+    stratum: Ints
+    """Positions in `strata`."""
+    cluster: Ints | None
+    count: Floats
+    weight: Floats | None
+    covariates: Floats
+    """Shape (rows, p): numbers as they are, and factors without their first level."""
+    covariate_of: list[Any]
+    """The user's column behind each of the p."""
+    covariate_kinds: dict[Any, str]
+    """Whether each of the user's covariates is a "number" or a "factor"."""
+    strata: pd.Index
+    names: dict[str, list[Any]]
+    """The columns given as strata, covariates, cluster and sample_weight."""
 
 
-def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows:
-    """Code the group and the outcome, and leave out the rows that lack either."""
+def prepare_subjects(rows: Rows, remarks: Remarks) -> Subjects:
+    """Leave out the rows that the design cannot use, and code the rest."""
+    data, roles = rows.data, rows.roles
+    factors = {name: encode(data[name]) for name in [*roles.strata, *roles.cluster]}
+    covariates = {name: read_covariate(data[name], remarks) for name in roles.covariates}
+    if rows.counts is not None:
+        rows.kept[rows.counts == 0] = False
+    gaps = {name: gaps_in(each) for name, each in {**factors, **covariates}.items()}
+    complete = np.count_nonzero(rows.kept)
+    if (lost := drop_incomplete(rows, gaps, remarks)) > complete / 10:
+        remarks.doubt(
+            f"{lost / complete:.0%} of the rows were dropped for a missing value in "
+            f"{quoted(name for name, gap in gaps.items() if gap.any())}, which can bias the "
+            "result. Impute those values, or do not adjust for those columns."
+        )
+    weights = None
+    if roles.weight is not None:
+        weights = read_weights(data[roles.weight], rows.kept)
+        rows.drop(weights == 0, "with a weight of 0", remarks)
+
+    everyone = combine([], int(np.count_nonzero(rows.kept)))
+    grid = rows.grid(rows.tabulate(everyone)[0])
+    pooled = settle(Evidence(grid, rows.stated, rows=rows), remarks)
+    group, level = _positions(rows.group, pooled.rows), _positions(rows.outcome, pooled.columns)
+    kept = rows.kept
+    kept[group < 0] = False
+
+    strata = strata_of([factors[name] for name in roles.strata], kept)
+    cluster = None
+    if roles.cluster:
+        parts = [factors[name].keep(kept) for name in roles.cluster]
+        cluster = combine(parts, len(strata.codes)).codes.astype(np.intp)
+    matrix, owners = design_matrix(covariates, rows)
+    return Subjects(
+        pooled=pooled,
+        group=group[kept].astype(np.intp),
+        level=level[kept].astype(np.intp),
+        stratum=strata.codes.astype(np.intp),
+        cluster=cluster,
+        count=np.ones(len(matrix)) if rows.counts is None else rows.counts[kept],
+        weight=None if weights is None else weights[kept],
+        covariates=matrix,
+        covariate_of=owners,
+        covariate_kinds={
+            name: "factor" if isinstance(each, Coded) else "number"
+            for name, each in covariates.items()
+        },
+        strata=strata.labels,
+        names={
+            "strata": roles.strata,
+            "covariates": roles.covariates,
+            "cluster": roles.cluster,
+            "sample_weight": [] if roles.weight is None else [roles.weight],
+        },
+    )
+
+
+def _positions(column: Coded, labels: pd.Index) -> Ints:
+    return column.take_labels(column.labels.get_indexer(labels)).codes
+
+
+def from_subjects(
+    data: Any,
+    remarks: Remarks,
+    *,
+    group: Any,
+    outcome: Any,
+    strata: Any = None,
+    covariates: Any = None,
+    cluster: Any = None,
+    sample_weight: Any = None,
+    count: Any = None,
+    row_order: Any = None,
+    col_order: Any = None,
+    missing: Any = None,
+    best: Any = None,
+) -> Subjects:
+    """Rows of subjects or of cells, one by one, for an analysis that adjusts for a design."""
     data = as_pandas(data)
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(
-            f"data must be a pandas, polars or Arrow table; got {type(data).__name__}."
-        )
-    check_columns(roles.names, list(data.columns))
-    for note in data.attrs.get(READER_NOTES, ()):
-        remarks.note(note)
-    codes = data.attrs.get(READER_CODES, {})
-    stated = stated.decoded(codes.get(roles.group, {}), codes.get(roles.outcome, {}))
-    group = _in_order(encode(data[roles.group], stated.lists("", 0)), stated.orders[0])
-    outcome = encode(data[roles.outcome], stated.lists("", 1))
-    counts = None if roles.count is None else _counts(data[roles.count])
-    rows = Rows(data, roles, stated, group, outcome, counts, np.ones(len(data), bool))
-    _refuse_lost_none(rows)
-    lacking = [each.labels.name for each in (group, outcome) if (each.codes < 0).any()]
-    cause = f"with a missing value in {quoted(lacking)}"
-    rows.drop((group.codes < 0) | (outcome.codes < 0), cause, remarks)
-    if stated.missing:
-        outcome = _without_missing(rows, remarks)
-    outcome = _in_order(outcome, stated.orders[1])
-    return Rows(data, roles, stated, group, outcome, counts, rows.kept)
+    strata, covariates, cluster = (listed(x, data) for x in (strata, covariates, cluster))
+    roles = Roles(group, outcome, strata, count, covariates, cluster, sample_weight)
+    rows = read_rows(data, roles, as_stated(row_order, col_order, missing, best), remarks)
+    return prepare_subjects(rows, remarks)
 
 
-def drop_incomplete(rows: Rows, gaps: dict[Any, Bools], remarks: Remarks) -> int:
-    """Leave out the rows with a gap in any of these columns, and say how many there were."""
-    lost = np.zeros(len(rows.kept), bool)
-    details = []
-    for name, gap in gaps.items():
-        if (gap := gap & rows.kept).any():
-            lost |= gap
-            details.append(f"{quoted([name])}{rows.by_group(gap)}")
-    if details:
-        remarks.note(f"Dropped {rows.size(lost)} with a missing value in {', '.join(details)}.")
-        rows.kept[lost] = False
-    return int(np.count_nonzero(lost))
-
-
-def strata_of(columns: list[Coded], kept: Bools) -> Coded:
-    """The stratum of each kept row."""
-    parts = []
-    for column in columns:
-        column = column.keep(kept)
-        # The order of strata is only for show.
-        with suppress(TypeError):
-            column = column.sorted()
-        parts.append(column)
-    return combine(parts, int(np.count_nonzero(kept)))
-
-
-def _counts(column: pd.Series) -> Floats:
-    def place(i: int) -> str:
-        return f"The count in row {quoted([column.index[i]])} of column {quoted([column.name])}"
-
-    return as_counts(plain_column(column).to_numpy(), place)
-
-
-def _in_order(column: Coded, order: list[Any] | None) -> Coded:
-    try:
-        return column.sorted()
-    except TypeError:
-        if order is not None:
-            return column
-        raise ValueError(
-            f"Column {quoted([column.labels.name])} mixes values that have no order, such "
-            f"as {quoted(column.labels)}. Give row_order or col_order, or make it an "
-            'ordered categorical. Outcomes that mean "no answer" go in missing.'
-        ) from None
-
-
-def _without_missing(rows: Rows, remarks: Remarks) -> Coded:
-    """The outcome without the labels that `missing` lists, whose rows are dropped."""
-    listed = among(rows.outcome.labels, rows.stated.missing)
-    outcome = rows.outcome.take_labels(np.flatnonzero(~listed))
-    lost = rows.kept & (outcome.codes < 0)
-    counts = None if rows.counts is None else rows.counts[lost]
-    sizes = np.bincount(rows.group.codes[lost], counts, len(rows.group.labels))
-    note_missing(rows.outcome.labels[listed], sizes, rows.group.labels, remarks)
-    rows.kept[lost] = False
-    return outcome
-
-
-def _refuse_lost_none(rows: Rows) -> None:
-    """An unused level is allowed, but this one is more likely lost than unused."""
-    absent = rows.stated.lists("None", 1) and not among(rows.outcome.labels, ["None"]).any()
-    if absent and READER_NOTES not in rows.data.attrs and (rows.outcome.codes < 0).any():
-        raise ValueError(
-            f"col_order lists 'None', which no row has, and some outcomes are missing. "
-            f"{NONE_IS_NAN} If nobody is at that level, take it out of col_order."
-        )
+def from_rows(
+    data: Any,
+    remarks: Remarks,
+    *,
+    group: Any,
+    outcome: Any,
+    strata: Any,
+    count: Any,
+    row_order: Any,
+    col_order: Any,
+    missing: Any = None,
+    best: Any = None,
+) -> Grid | Strata:
+    """Rows of subjects or of cells: one table, or one per stratum."""
+    data = as_pandas(data)
+    roles = Roles(group, outcome, listed(strata, data), count)
+    rows = read_rows(data, roles, as_stated(row_order, col_order, missing, best), remarks)
+    factors = {name: encode(rows.data[name]) for name in roles.strata}
+    drop_incomplete(rows, {name: each.codes < 0 for name, each in factors.items()}, remarks)
+    layer = strata_of(list(factors.values()), rows.kept)
+    layers = Layers(
+        rows.tabulate(layer), layer.labels, rows.group.labels, rows.outcome.labels, rows.missing
+    )
+    pooled = settle(Evidence(layers.pooled(), rows.stated, rows=rows), remarks)
+    return pooled if strata is None else prepare_strata(layers, pooled, remarks)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from ordtest._validation.entrance import from_subjects
-from ordtest._validation.grid import Remarks
+from ordtest._validation.counts import Remarks
+from ordtest._validation.subjects import from_subjects
 
 
 @pytest.fixture
@@ -149,3 +149,27 @@ def test_a_design_can_account_for_repeated_subjects(trial, options, is_doubted):
     _, remarks = enter(visits.assign(twin=-visits["patient"]), **options)
     assert len(remarks.doubts) == int(is_doubted)
     assert all("cluster='patient'" in doubt for doubt in remarks.doubts)
+
+
+@pytest.mark.parametrize("make", [tuple, np.array, pd.Index, pd.Series])
+def test_any_sequence_serves_as_a_list(trial, make):
+    lists = {
+        "strata": ["site", "smoker"],
+        "covariates": ["age", "smoker"],
+        "cluster": ["site", "patient"],
+        "row_order": ["Treated", "Control"],
+        "col_order": [3, 2, 1],
+        "missing": [4],
+    }
+    expected, _ = enter(trial, **lists)
+    found, _ = enter(trial, **{name: make(each) for name, each in lists.items()})
+    assert found.pooled.frame().equals(expected.pooled.frame())
+    assert repr(found.names) == repr(expected.names)
+    assert found.covariate_kinds == {"age": "number", "smoker": "factor"}
+
+
+def test_a_tuple_may_name_one_column_but_values_name_none(trial):
+    data = trial.rename(columns={"site": ("a", "b")})
+    assert enter(data, strata=("a", "b"))[0].names["strata"] == [("a", "b")]
+    with pytest.raises(TypeError, match="a column's values"):
+        enter(trial, cluster=trial["site"])

@@ -9,7 +9,7 @@ from typing import Any
 
 from ordtest._io.labels import UNCALCULATED, as_text
 from ordtest._io.text import Sheet
-from ordtest._validation.grid import Remarks, counted, quoted
+from ordtest._validation.counts import Remarks, counted, quoted
 
 MAX_FILLED_CELLS = 5_000_000
 MAX_SPANNED_CELLS = 20_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 from ordtest._common.errors import import_extra
 from ordtest._io.books.pages import Book, Page, address
-from ordtest._validation.grid import quoted
+from ordtest._validation.counts import quoted
 
 
 def open_book(data: bytes) -> Book:

@@ -14,7 +14,7 @@ from zipfile import ZipFile
 from ordtest._common.errors import import_extra, silenced
 from ordtest._common.progress import progress_bar
 from ordtest._io.books.pages import Book, Page, address
-from ordtest._validation.grid import quoted
+from ordtest._validation.counts import quoted
 
 _TAG = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _TRUE = ("1", "true")

@@ -4,12 +4,12 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from ordtest._validation import words
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import quoted
 from ordtest._validation.doubts.evidence import Evidence, Findings
 from ordtest._validation.frames import READER_CODES, READER_NOTES
-from ordtest._validation.grid import quoted
 from ordtest._validation.numbers import label_number
-from ordtest._validation.order import NONE_IS_NAN, among
+from ordtest._validation.ordering import NONE_IS_NAN, among
 
 _HIGH_CODE = re.compile(r"[789]|9+\d|([5-8])\1+")
 _LOW_CODE = re.compile(r"-([1-9]|9+\d|([1-8])\2+)")

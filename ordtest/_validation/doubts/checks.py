@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ordtest._validation.doubts import answers, ordering, sizes, units
+from ordtest._validation import label_doubts as ordering
+from ordtest._validation.counts import Grid, Remarks
+from ordtest._validation.doubts import answers, sizes, units
 from ordtest._validation.doubts.evidence import Aside, Evidence
-from ordtest._validation.grid import Grid, Remarks
-from ordtest._validation.subjects import Rows
+from ordtest._validation.long_format import Rows
 
 CHECKS = (
     answers.no_answer,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ordtest._validation.grid import Grid
-from ordtest._validation.order import Stated
-from ordtest._validation.subjects import Rows
+from ordtest._validation.counts import Grid
+from ordtest._validation.long_format import Rows
+from ordtest._validation.ordering import Stated
 
 Findings = Iterator[str]
 KINDS = ("groups", "levels")

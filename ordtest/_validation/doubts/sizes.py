@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._validation import words
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import AXIS_NOUNS, ORDER_ARGUMENTS, Grid, quoted
 from ordtest._validation.doubts.evidence import Aside, Evidence, Findings
-from ordtest._validation.grid import AXIS_NOUNS, ORDER_ARGUMENTS, Grid, quoted
-from ordtest._validation.order import is_ordered
-from ordtest._validation.totals import holds_sums, is_total_name
+from ordtest._validation.margins import holds_sums, is_total_name
+from ordtest._validation.ordering import is_ordered
 
 _SCALE_WORDS = {word for scale in words.SCALES for word in scale}
 # Such as "CR+PR" and "Grade >= 2". Smaller lines than this add up by chance too often.

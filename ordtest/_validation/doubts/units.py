@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._validation import words
-from ordtest._validation.cells import USE_WEIGHTS, are_counts
-from ordtest._validation.columns import determines, listed
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import USE_WEIGHTS, are_counts, counted, quoted
 from ordtest._validation.doubts.evidence import Aside, Evidence, Findings
+from ordtest._validation.factors import determines
 from ordtest._validation.frames import READER_NOTES, plain_column
-from ordtest._validation.grid import counted, quoted
-from ordtest._validation.subjects import Rows
+from ordtest._validation.long_format import Rows
 
 # More rows than this are not the cells of a table that was typed or printed.
 MOST_CELLS = 1000
@@ -150,9 +149,7 @@ def _is_accounted_for(codes: Ints, rows: Rows) -> bool:
     subject = combined(sites, codes[known])
     if subject.max() + 1 == len(subject):
         return True
-    if roles.cluster is not None and determines(
-        subject, combined(listed(roles.cluster), nothing)
-    ):
+    if roles.cluster and determines(subject, combined(roles.cluster, nothing)):
         return True
     # A stratum makes a subject its own control only if it holds nobody else.
     return bool(roles.strata) and determines(combined(roles.strata, nothing), subject)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._validation import words
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import ORDER_ARGUMENTS, Remarks, quoted
 from ordtest._validation.doubts.evidence import KINDS, Aside, Evidence, Findings
-from ordtest._validation.grid import ORDER_ARGUMENTS, Remarks, quoted
 from ordtest._validation.numbers import label_number
-from ordtest._validation.order import is_ordered
+from ordtest._validation.ordering import is_ordered
 
 _NUMBERED = re.compile(
     r"(\D*?)((?:(?<!\w)[-\u2212])?\d+(?:,\d{3}(?!\d))*(?:[.,]\d+)?) ?([a-z\u03bc]*)"

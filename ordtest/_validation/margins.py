@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._validation import words
-from ordtest._validation.grid import AXIS_NOUNS, Grid, Remarks, counted, quoted
-from ordtest._validation.order import Stated, is_ordered
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import AXIS_NOUNS, Grid, Remarks, counted, quoted
+from ordtest._validation.ordering import Stated, is_ordered
 
 
 def is_total_name(label: Any) -> bool:
@@ -62,6 +62,7 @@ def drop_totals(grid: Grid, stated: Stated, remarks: Remarks) -> Grid:
     if not _has_margins(grid, stated):
         return drop_named_totals(grid, remarks)
     inner = Grid(grid.values[:-1, :-1], grid.rows[:-1], grid.columns[:-1])
+    inner = inner.with_missing(grid.values[:-1, -1] - inner.totals(0))
     sentence = (
         f"The last row ({quoted(grid.rows[-1:])}) and column ({quoted(grid.columns[-1:])}) "
         "hold the sums of the others, and were dropped as totals."

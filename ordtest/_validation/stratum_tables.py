@@ -1,4 +1,4 @@
-"""Line up the crosstabs of several strata by their labels."""
+"""One crosstab per stratum, lined up by their labels."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,26 +12,27 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
-from ordtest._validation.cells import are_counts, as_grid
-from ordtest._validation.collections import naming, plain_array, split_tables
-from ordtest._validation.crosstab import read_crosstab
-from ordtest._validation.frames import as_pandas
-from ordtest._validation.grid import (
+from ordtest._validation.counts import (
     AXIS_NOUNS,
     ORDER_ARGUMENTS,
     Grid,
     Remarks,
+    are_counts,
     check_cells,
     counted,
     quoted,
 )
-from ordtest._validation.order import Stated, is_ordered
-from ordtest._validation.totals import (
+from ordtest._validation.crosstab import as_grid, drop_empty, read_crosstab, settle
+from ordtest._validation.doubts.evidence import Evidence
+from ordtest._validation.frames import as_pandas
+from ordtest._validation.many_tables import naming, plain_array, split_tables
+from ordtest._validation.margins import (
     ends_in_sums,
     in_margins_only,
     is_total_name,
     may_be_dropped,
 )
+from ordtest._validation.ordering import Stated, as_stated, drop_missing, is_ordered
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,10 @@ class Layers:
     strata: pd.Index
     rows: pd.Index
     columns: pd.Index
+    missing: Floats | None = None
 
     def pooled(self) -> Grid:
-        return Grid(self.values.sum(0), self.rows, self.columns)
+        return Grid(self.values.sum(0), self.rows, self.columns).with_missing(self.missing)
 
 
 def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Layers:
@@ -58,10 +60,12 @@ def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Layers:
     rows = _merge([block.rows for block in blocks], 0, stated.orders[0])
     columns = _merge([block.columns for block in blocks], 1, stated.orders[1])
     check_cells(shape := (len(names), len(rows), len(columns)))
-    values = np.zeros(shape)
+    values, missing = np.zeros(shape), np.zeros(shape[:2])
     for block in blocks:
         places = rows.get_indexer(block.rows), columns.get_indexer(block.columns)
         values[np.ix_(block.strata, *places)] = block.values
+        if block.missing is not None:
+            missing[np.ix_(block.strata, places[0])] = block.missing
     known = names.to_frame().notna().all(axis=1).to_numpy()
     if lost := values[~known].sum():
         remarks.note(f"Dropped {counted(lost, 'subject')} with a missing (NaN) stratum.")
@@ -69,7 +73,8 @@ def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Layers:
     totals[totals] = [is_total_name(name) for name in names[totals]]
     if totals.any():
         remarks.note(f"Stratum {quoted(names[totals])} holds the sums, and was dropped.")
-    return Layers(values[known & ~totals], names[known & ~totals], rows, columns)
+    kept = known & ~totals
+    return Layers(values[kept], names[kept], rows, columns, missing[kept].sum(0))
 
 
 def _blocks(
@@ -86,7 +91,9 @@ def _blocks(
         with naming("Stratum", names[position]):
             grid = read_crosstab(parts[position], stated, own)
         remarks.extend(own, f"Stratum {quoted([names[position]])}: ")
-        return Layers(grid.values[None], pd.Index([position]), grid.rows, grid.columns)
+        return Layers(
+            grid.values[None], pd.Index([position]), grid.rows, grid.columns, grid.missing
+        )
 
     for members in alike.values():
         positions, arrays = zip(*members, strict=True)
@@ -173,3 +180,51 @@ def _merge(indexes: Sequence[pd.Index], axis: int, order: list[Any] | None) -> p
             with suppress(TypeError):
                 labels = sorted(labels)
     return pd.Index(labels, name=first.name)
+
+
+@dataclass(frozen=True)
+class Strata:
+    """The pooled table, and each stratum's name and counts under the pooled labels."""
+
+    pooled: Grid
+    names: pd.Index
+    values: Floats
+
+    def alone(self, position: int, remarks: Remarks) -> Grid:
+        """One stratum, without the groups and levels that it lacks."""
+        grid = Grid(self.values[position], self.pooled.rows, self.pooled.columns)
+        return drop_empty(grid, remarks)
+
+
+def prepare_strata(layers: Layers, pooled: Grid, remarks: Remarks) -> Strata:
+    """Give every stratum the pooled labels, and drop the strata without subjects."""
+    rows, columns = (
+        layers.rows.get_indexer(pooled.rows),
+        layers.columns.get_indexer(pooled.columns),
+    )
+    values = layers.values[:, rows][:, :, columns]
+    used = values.any((1, 2))
+    if not used.all():
+        remarks.note(f"Dropped strata without subjects: {quoted(layers.strata[~used])}.")
+    if (values.any(2).sum(1) < 2).all():
+        raise ValueError(
+            "No stratum has two non-empty groups, so there is nothing to compare. "
+            "Use coarser strata."
+        )
+    return Strata(pooled, layers.strata[used], values[used])
+
+
+def from_tables(
+    tables: Any,
+    remarks: Remarks,
+    *,
+    row_order: Any,
+    col_order: Any,
+    missing: Any = None,
+    best: Any = None,
+) -> Strata:
+    """One crosstab per stratum."""
+    stated = as_stated(row_order, col_order, missing, best)
+    layers = read_strata(tables, stated, remarks)
+    grid = drop_missing(layers.pooled(), stated, remarks)
+    return prepare_strata(layers, settle(Evidence(grid, stated), remarks), remarks)

@@ -1,5 +1,6 @@
 """The part that each named column plays, and a column as codes and labels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Ints
+from ordtest._validation.counts import quoted
 from ordtest._validation.frames import plain_column, plain_labels
-from ordtest._validation.grid import quoted
+from ordtest._validation.ordering import as_list
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Roles:
     strata: list[Any] = field(default_factory=list)
     count: Any = None
     covariates: list[Any] = field(default_factory=list)
-    cluster: Any = None
+    cluster: list[Any] = field(default_factory=list)
     weight: Any = None
 
     @property
@@ -30,14 +32,14 @@ class Roles:
 
     @property
     def _distinct(self) -> list[Any]:
-        return [*self.strata, self.group, self.outcome, *listed(self.count)]
+        return [*self.strata, self.group, self.outcome, *_optional(self.count)]
 
     @property
     def _design(self) -> list[Any]:
-        return [*self.covariates, *listed(self.cluster), *listed(self.weight)]
+        return [*self.covariates, *self.cluster, *_optional(self.weight)]
 
     def __post_init__(self) -> None:
-        singles = [x for x in (self.count, self.cluster, self.weight) if x is not None]
+        singles = [x for x in (self.count, *self.cluster, self.weight) if x is not None]
         for name in (self.group, self.outcome, *self.strata, *self.covariates, *singles):
             if not pd.api.types.is_hashable(name):
                 raise TypeError(f"Expected the name of a column; got {type(name).__name__}.")
@@ -47,11 +49,11 @@ class Roles:
                     f"The covariate {quoted([name])} is the {role} itself. Covariates are "
                     "measured before treatment: leave it out."
                 )
-        core = [self.group, self.outcome, *listed(self.count)]
+        core = [self.group, self.outcome, *_optional(self.count)]
         for names in (
             self._distinct,
             [*core, *self.covariates],
-            [*core, *listed(self.cluster), *listed(self.weight)],
+            [*core, *self.cluster, *_optional(self.weight)],
         ):
             if twice := [name for name in names if names.count(name) > 1]:
                 raise ValueError(
@@ -60,11 +62,21 @@ class Roles:
                 )
 
 
-def listed(names: Any) -> list[Any]:
-    """None, a name or a list of names, as a list. A tuple is one name, as in pandas."""
-    if names is None:
-        return []
-    return list(names) if isinstance(names, list) else [names]
+def _optional(name: Any) -> list[Any]:
+    return [] if name is None else [name]
+
+
+def listed(names: Any, data: Any = None) -> list[Any]:
+    """None, a name or any sequence of names, as a list. A tuple may name a column of `data`."""
+    if not pd.api.types.is_list_like(names) or isinstance(names, Mapping | pd.DataFrame):
+        return _optional(names)
+    if not isinstance(data, pd.DataFrame):
+        return as_list(names)
+    if isinstance(names, tuple) and names in list(data.columns):
+        return [names]
+    if len(found := as_list(names)) == len(data) > data.shape[1]:
+        raise TypeError("Expected the name of a column, or several; got a column's values.")
+    return found
 
 
 def check_columns(names: list[Any], available: list[Any]) -> None:

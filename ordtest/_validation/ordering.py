@@ -1,14 +1,21 @@
-"""What the user states about labels: their order, and those that mean "no answer"."""
+"""What the user states about labels: their order, the best, and those that mean "no answer"."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools
-from ordtest._validation.grid import AXIS_NOUNS, ORDER_ARGUMENTS, Grid, Remarks, counted, quoted
+from ordtest._validation.counts import (
+    AXIS_NOUNS,
+    ORDER_ARGUMENTS,
+    Grid,
+    Remarks,
+    counted,
+    quoted,
+)
 
 NONE_IS_NAN = "pandas reads None as a missing value; read_table does not."
 
@@ -19,6 +26,7 @@ class Stated:
 
     orders: tuple[list[Any] | None, list[Any] | None] = (None, None)
     missing: list[Any] = field(default_factory=list)
+    best: Any = None
 
     def lists(self, label: Any, axis: int) -> bool:
         """Whether an order names the label, which says that it is data."""
@@ -28,18 +36,21 @@ class Stated:
         """The same, with a file's value labels in place of their codes."""
         rows, columns = self.orders
         orders = rows and by_label(rows, groups), columns and by_label(columns, levels)
-        return replace(self, orders=orders, missing=by_label(self.missing, levels))
+        best = self.best if self.best is None else by_label([self.best], levels)[0]
+        return Stated(orders, by_label(self.missing, levels), best)
 
 
-def as_stated(row_order: Any, col_order: Any, missing: Any) -> Stated:
+def as_stated(row_order: Any, col_order: Any, missing: Any, best: Any = None) -> Stated:
     """Check that each argument is None or a sequence of labels."""
     orders = []
     for name, order in zip(ORDER_ARGUMENTS, (row_order, col_order), strict=True):
         unordered = isinstance(order, str | bytes | set | frozenset)
         if order is not None and (unordered or not np.iterable(order)):
             raise TypeError(f"{name} must be a list of labels; got {order!r}.")
-        orders.append(None if order is None else list(order))
-    stated = Stated((orders[0], orders[1]), [] if missing is None else as_list(missing))
+        orders.append(None if order is None else as_list(order))
+    if not pd.api.types.is_hashable(best):
+        raise TypeError(f"best must be the label of one level; got {best!r}.")
+    stated = Stated((orders[0], orders[1]), [] if missing is None else as_list(missing), best)
     if both := [label for label in stated.missing if stated.lists(label, 1)]:
         raise ValueError(
             f"Both missing and col_order list {quoted(both)}. A label is either a level or "
@@ -51,7 +62,11 @@ def as_stated(row_order: Any, col_order: Any, missing: Any) -> Stated:
 def as_list(labels: Any) -> list[Any]:
     """One label or several, as a list."""
     is_one = isinstance(labels, str | bytes) or not np.iterable(labels)
-    return [labels] if is_one else list(labels)
+    if is_one:
+        return [labels]
+    # NumPy's own scalars would show as such in messages and in JSON.
+    is_plain = isinstance(labels, np.ndarray) and labels.dtype.kind not in "mM"
+    return labels.tolist() if is_plain else list(labels)
 
 
 def by_label(values: list[Any], codes: Mapping[str, Any]) -> list[Any]:
@@ -107,15 +122,37 @@ def drop_missing(grid: Grid, stated: Stated, remarks: Remarks) -> Grid:
         return grid
     listed = among(grid.columns, stated.missing)
     note_missing(grid.columns[listed], grid.values[:, listed].sum(1), grid.rows, remarks)
-    return grid.keep(~listed, 1)
+    return grid.without_levels(listed)
+
+
+def positions_of(wanted: Iterable[Any], labels: Iterable[Any]) -> list[int | None]:
+    """Where each wanted label stands: as it is, or else however its number is written."""
+    exact = {label: i for i, label in enumerate(labels)}
+    spelt = {spelling(label): i for label, i in exact.items()}
+    return [exact.get(x, spelt.get(spelling(x), exact.get(spelling(x)))) for x in wanted]
+
+
+def best_end(best: Any, scale: list[Any]) -> int:
+    """+1 if `best` is the last level of the scale, and -1 if it is the first."""
+    (position,) = positions_of([best], scale)
+    if position in (0, len(scale) - 1):
+        return 1 if position else -1
+    levels = f"The levels are, in order, {quoted(scale, 20)}."
+    if position is None:
+        raise ValueError(
+            f"best={quoted([best])} is no level of the outcome. {levels} Name the first or the "
+            "last; if nobody reached the best level, list it in col_order."
+        )
+    raise ValueError(
+        f"best={quoted([best])} must be an end of the scale, but lies inside it. {levels} If "
+        "that order is wrong, give the right one in col_order."
+    )
 
 
 def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Grid:
     """Rearrange one axis. Rows may be left out; levels with subjects may not."""
     labels, name = grid.labels(axis), ORDER_ARGUMENTS[axis]
-    places = {spelling(label): i for i, label in enumerate(labels)}
-    places.update({label: i for i, label in enumerate(labels)})
-    found = [places.get(label, places.get(spelling(label))) for label in order]
+    found = positions_of(order, labels)
     unknown = [label for label, i in zip(order, found, strict=True) if i is None]
     positions = np.array([i for i in found if i is not None], dtype=int)
     listed = np.bincount(positions, minlength=len(labels))

@@ -1,0 +1,159 @@
+"""Rows of subjects, or rows with a count: which are kept, and how they are coded."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordtest._common.arrays import Bools, Floats
+from ordtest._validation.counts import Grid, Remarks, as_counts, check_cells, counted, quoted
+from ordtest._validation.factors import Coded, Roles, check_columns, combine, encode
+from ordtest._validation.frames import READER_CODES, READER_NOTES, as_pandas, plain_column
+from ordtest._validation.ordering import NONE_IS_NAN, Stated, among, by_group, note_missing
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A user's rows, of which `kept` marks those that are analysed."""
+
+    data: pd.DataFrame
+    roles: Roles
+    stated: Stated
+    group: Coded
+    outcome: Coded
+    counts: Floats | None
+    kept: Bools
+    missing: Floats | None = None
+    """For each of the group's labels, the subjects who have no outcome."""
+
+    def tabulate(self, layer: Coded) -> Floats:
+        """Counts of the kept rows by layer, group and level; `layer` codes those rows."""
+        shape = (len(layer.labels), len(self.group.labels), len(self.outcome.labels))
+        check_cells(shape)
+        cells = layer.codes.astype(np.int32)
+        for column in (self.group, self.outcome):
+            cells *= len(column.labels)
+            cells += column.codes[self.kept]
+        counts = None if self.counts is None else self.counts[self.kept]
+        return np.bincount(cells, counts, np.prod(shape)).reshape(shape).astype(float)
+
+    def grid(self, values: Floats) -> Grid:
+        return Grid(values, self.group.labels, self.outcome.labels).with_missing(self.missing)
+
+    def drop(self, rows: Bools, cause: str, remarks: Remarks) -> None:
+        """Stop keeping some rows, and count them by group."""
+        if (rows := rows & self.kept).any():
+            remarks.note(f"Dropped {self.size(rows)} {cause}{self.by_group(rows)}.")
+            self.kept[rows] = False
+
+    def size(self, rows: Bools) -> str:
+        """Such as "3 rows (14 subjects)"."""
+        text = counted(np.count_nonzero(rows), "row")
+        if self.counts is None:
+            return text
+        return f"{text} ({counted(self.counts[rows].sum(), 'subject')})"
+
+    def by_group(self, rows: Bools) -> str:
+        """Such as " (1 in 'Control', 2 in 'Treated')", for rows that have a group."""
+        codes = self.group.codes[rows & (self.group.codes >= 0)]
+        sizes = np.bincount(codes, minlength=len(self.group.labels))
+        return f" ({by_group(sizes, self.group.labels)})" if len(codes) else ""
+
+
+def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows:
+    """Code the group and the outcome, and leave out the rows that lack either."""
+    data = as_pandas(data)
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(
+            f"data must be a pandas, polars or Arrow table; got {type(data).__name__}."
+        )
+    check_columns(roles.names, list(data.columns))
+    for note in data.attrs.get(READER_NOTES, ()):
+        remarks.note(note)
+    codes = data.attrs.get(READER_CODES, {})
+    stated = stated.decoded(codes.get(roles.group, {}), codes.get(roles.outcome, {}))
+    group = _in_order(encode(data[roles.group], stated.lists("", 0)), stated.orders[0])
+    outcome = encode(data[roles.outcome], stated.lists("", 1))
+    counts = None if roles.count is None else _counts(data[roles.count])
+    rows = Rows(data, roles, stated, group, outcome, counts, np.ones(len(data), bool))
+    _refuse_lost_none(rows)
+    lacking = [each.labels.name for each in (group, outcome) if (each.codes < 0).any()]
+    cause = f"with a missing value in {quoted(lacking)}"
+    rows.drop((group.codes < 0) | (outcome.codes < 0), cause, remarks)
+    if stated.missing:
+        outcome = _without_missing(rows, remarks)
+    outcome = _in_order(outcome, stated.orders[1])
+    lost = (group.codes >= 0) & (outcome.codes < 0)
+    sizes = None if counts is None else counts[lost]
+    missing = np.bincount(group.codes[lost], sizes, len(group.labels)).astype(float)
+    return Rows(data, roles, stated, group, outcome, counts, rows.kept, missing)
+
+
+def drop_incomplete(rows: Rows, gaps: dict[Any, Bools], remarks: Remarks) -> int:
+    """Leave out the rows with a gap in any of these columns, and say how many there were."""
+    lost = np.zeros(len(rows.kept), bool)
+    details = []
+    for name, gap in gaps.items():
+        if (gap := gap & rows.kept).any():
+            lost |= gap
+            details.append(f"{quoted([name])}{rows.by_group(gap)}")
+    if details:
+        remarks.note(f"Dropped {rows.size(lost)} with a missing value in {', '.join(details)}.")
+        rows.kept[lost] = False
+    return int(np.count_nonzero(lost))
+
+
+def strata_of(columns: list[Coded], kept: Bools) -> Coded:
+    """The stratum of each kept row."""
+    parts = []
+    for column in columns:
+        column = column.keep(kept)
+        # The order of strata is only for show.
+        with suppress(TypeError):
+            column = column.sorted()
+        parts.append(column)
+    return combine(parts, int(np.count_nonzero(kept)))
+
+
+def _counts(column: pd.Series) -> Floats:
+    def place(i: int) -> str:
+        return f"The count in row {quoted([column.index[i]])} of column {quoted([column.name])}"
+
+    return as_counts(plain_column(column).to_numpy(), place)
+
+
+def _in_order(column: Coded, order: list[Any] | None) -> Coded:
+    try:
+        return column.sorted()
+    except TypeError:
+        if order is not None:
+            return column
+        raise ValueError(
+            f"Column {quoted([column.labels.name])} mixes values that have no order, such "
+            f"as {quoted(column.labels)}. Give row_order or col_order, or make it an "
+            'ordered categorical. Outcomes that mean "no answer" go in missing.'
+        ) from None
+
+
+def _without_missing(rows: Rows, remarks: Remarks) -> Coded:
+    """The outcome without the labels that `missing` lists, whose rows are dropped."""
+    listed = among(rows.outcome.labels, rows.stated.missing)
+    outcome = rows.outcome.take_labels(np.flatnonzero(~listed))
+    lost = rows.kept & (outcome.codes < 0)
+    counts = None if rows.counts is None else rows.counts[lost]
+    sizes = np.bincount(rows.group.codes[lost], counts, len(rows.group.labels))
+    note_missing(rows.outcome.labels[listed], sizes, rows.group.labels, remarks)
+    rows.kept[lost] = False
+    return outcome
+
+
+def _refuse_lost_none(rows: Rows) -> None:
+    """An unused level is allowed, but this one is more likely lost than unused."""
+    absent = rows.stated.lists("None", 1) and not among(rows.outcome.labels, ["None"]).any()
+    if absent and READER_NOTES not in rows.data.attrs and (rows.outcome.codes < 0).any():
+        raise ValueError(
+            f"col_order lists 'None', which no row has, and some outcomes are missing. "
+            f"{NONE_IS_NAN} If nobody is at that level, take it out of col_order."
+        )
