@@ -7,6 +7,7 @@ the sum of squares of the independent units' influences on that mean.
 from functools import cached_property
 
 import numpy as np
+from scipy.special import fdtrc
 
 from ordtest._adjusted.design import (
     Design,
@@ -18,13 +19,18 @@ from ordtest._adjusted.design import (
 )
 from ordtest._common.arrays import Floats, Ints
 from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio
+from ordtest._effects.sandwich import FEWEST_DF, small_sample_terms
 from ordtest._effects.shares import Shares, cut_correlations, shares_above
 from ordtest._effects.superiority import Superiority, placements, table_superiority
 
 # If a group typically has fewer units than this in a stratum, the strata are the units.
 _FEW_IN_A_CELL = 4
 _SEVERAL_STRATA = 5
-_FEWEST_CLUSTERS = 2
+_FEWEST_CLUSTERS = 3
+# Below this, counting the units overstates the degrees of freedom enough to matter.
+_FEW_DF = 20
+# An imbalance of the covariates that chance gives less often than this is the design's.
+_CHANCE = 1e-3
 # With fewer subjects than this on one side of a cut, its own variance is no guide.
 _RARE = 5
 # A variance that strata or covariates have shrunk keeps this many squared subjects.
@@ -41,6 +47,7 @@ class AdjustedEffects:
         members = design.units_in(design.cell, design.sizes.size)
         fewest = members.reshape(-1, 2).min(1)
         shares = self._products / self._totals
+        self._weights = shares / shares.sum()
         self._units: Ints | None = design.cluster
         self._count = 2 * float(clusters_by_group(design).min())
         # Centring m units leaves (m - 1) / m of their variance.
@@ -51,7 +58,7 @@ class AdjustedEffects:
             self._units, self._count = design.stratum, effective_number(shares)
             self._between = np.ones(design.strata)
         elif design.cluster is None:
-            self._count = 2 * float(self._sizes(shares / shares.sum()).min())
+            self._count = 2 * float(self._sizes(self._weights).min())
 
     def _strata_are_units(self, fewest: Floats, shares: Floats) -> bool:
         """Whether the strata are many, small and independent of each other."""
@@ -64,15 +71,33 @@ class AdjustedEffects:
             or distinct_within(design.cluster, design.stratum, 0).max() == 1
         )
 
-    @property
+    @cached_property
+    def _small_sample_terms(self) -> tuple[Floats, float]:
+        return small_sample_terms(self._design)
+
+    @cached_property
     def _df(self) -> float:
-        return max(self._count - 2 - self._basis.shape[1], 2.0)
+        df = max(self._count - 2 - self._basis.shape[1], FEWEST_DF)
+        if self._design.can_shuffle:
+            return df
+        _, careful = self._small_sample_terms
+        return min(df, careful) if careful < _FEW_DF else df
+
+    @property
+    def _is_crossed_by_few_clusters(self) -> bool:
+        """Whether clusters change group, as in a stepped wedge, where the effect takes one."""
+        design = self._design
+        if design.cluster is None or self._df >= _FEW_DF:
+            return False
+        return bool(design.units_in(design.group, 2).sum() > design.cluster.max() + 1)
 
     @property
     def _small_sample_factor(self) -> float:
         """For the degrees of freedom that the covariates, and the strata's mean, take."""
         used = self._basis.shape[1] + (self._units is self._design.stratum)
         count = self._design.count.sum() if self._units is None else self._count
+        if self._design.strata > 1 and self._is_crossed_by_few_clusters:
+            count, used = self._df + 1 + used, used + 1
         return float(count / max(count - used, 1))
 
     def _coefficients(self, weights: Floats) -> Floats:
@@ -117,14 +142,16 @@ class AdjustedEffects:
     @cached_property
     def shares(self) -> Shares:
         """Differences are the group's coefficients: with strata alone, Mantel-Haenszel's."""
-        design = self._design
-        weights = self._products / self._totals
-        weights /= weights.sum()
-        values, inflation = self._without_covariates(indicators(design.level, design.shape[1]))
-        difference, covariance = self._estimate(values, weights)
+        design, weights = self._design, self._weights
+        cuts = indicators(design.level, design.shape[1])
+        if self._is_confounded:
+            inflation, (difference, covariance) = 1.0, self._regression(cuts)
+        else:
+            values, inflation = self._without_covariates(cuts)
+            difference, covariance = self._estimate(values, weights)
         table = self._table(weights)
         sizes = table.sum(1, keepdims=True)
-        above = _apart(shares_above(table), difference.clip(-1, 1), sizes)
+        above = _falling(_apart(shares_above(table), difference.clip(-1, 1), sizes))
         variances = np.diag(covariance)
         effects = self._design_effects(above, sizes, inflation * variances)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -166,18 +193,51 @@ class AdjustedEffects:
         # These values have the means 0 and theta in the two groups, and theta's influences.
         places[:, 0] += own[:, None] - 1
         values = places[design.stratum, design.group, design.level]
-        found, covariance = self._estimate(np.column_stack([values, self._basis]), weights)
-        precision = np.linalg.pinv(covariance[1:, 1:], hermitian=True)
-        slopes = precision @ covariance[1:, 0]
-        estimate = float(np.clip(found[0] - slopes @ found[1:], 0, 1))
-        variance = max(covariance[0, 0] - slopes @ covariance[1:, 0], 0)
+        estimate, variance, cost = self._koch(values, weights)
         table = self._table(weights)
-        # The slopes are estimated too, which costs more the further apart the groups are.
-        cost = 1 + found[1:] @ precision @ found[1:] / max(self._df, 1)
         floor = _LEAST_DISCORDANT / 4 * (table.sum(1) ** -2.0).sum()
         plain = np.nan_to_num(table_superiority(table).se) ** 2
         least = float(np.sqrt(_guarded(cost * variance, plain, floor)))
-        return Superiority(estimate, float(np.sqrt(variance)), table, self._df, least)
+        return Superiority(
+            float(np.clip(estimate, 0, 1)), variance**0.5, table, self._df, least
+        )
+
+    def _koch(self, values: Floats, weights: Floats) -> tuple[float, float, Floats]:
+        """The difference at equal covariates, its variance, and the slopes' cost to that."""
+        if self._is_confounded:
+            found, covariance = self._regression(values[:, None])
+        else:
+            found, covariance = self._estimate(np.column_stack([values, self._basis]), weights)
+        precision = np.linalg.pinv(covariance[1:, 1:], hermitian=True)
+        slopes = precision @ covariance[1:, 0]
+        variance = float(max(covariance[0, 0] - slopes @ covariance[1:, 0], 0))
+        # The slopes are estimated too, which costs more the further apart the groups are.
+        cost = 1 + found[1:] @ precision @ found[1:] / self._df
+        return found[0] - slopes @ found[1:], variance, cost
+
+    @cached_property
+    def _is_confounded(self) -> bool:
+        """Whether the clusters' covariates differ by design, as periods in a stepped wedge do.
+
+        Koch's slopes come from how the clusters' imbalances vary, and cannot reach across an
+        imbalance that all of them share. Those of least squares can.
+        """
+        if self._design.cluster is None or not (count := self._basis.shape[1]):
+            return False
+        imbalance, covariance = self._estimate(self._basis, self._weights)
+        covariance += 1e-9 / self._totals.sum() ** 2 * np.eye(count)
+        hotelling = imbalance @ np.linalg.solve(covariance, imbalance)
+        return bool(fdtrc(count, max(self._count - count, 1), hotelling / count) < _CHANCE)
+
+    def _regression(self, values: np.ndarray) -> tuple[Floats, Floats]:
+        """The group's coefficients by least squares, and their covariance over clusters."""
+        design = self._design
+        assert design.cluster is not None
+        rest, residuals = design.residuals(design.group[:, None]), design.residuals(values)
+        pulls = design.mass * rest[:, 0] / (design.mass @ rest[:, 0] ** 2 + 1e-300)
+        slopes = pulls @ residuals
+        influences = sums_by(design.cluster, pulls[:, None] * (residuals - rest * slopes))
+        return slopes, influences.T @ (self._small_sample_terms[0][:, None] * influences)
 
     def common_odds_ratio(self, alpha: float) -> CommonOddsRatio:
         """Conditional on the strata and covariates, which the other effects average over."""
@@ -186,7 +246,8 @@ class AdjustedEffects:
     @property
     def doubt(self) -> str:
         """A sentence to warn of, if the intervals may be too narrow on this design."""
-        if self._design.cluster is None or self._count >= 2 * _FEWEST_CLUSTERS:
+        design = self._design
+        if design.cluster is None or design.units_in(design.group, 2).min() >= _FEWEST_CLUSTERS:
             return ""
         return "A group has so few clusters that the effects' intervals may be too narrow."
 
@@ -207,3 +268,12 @@ def _apart(above: Floats, difference: Floats, sizes: Floats) -> Floats:
     # Rounding must not leave a trace of a subject where there is none.
     found = np.array([first, first + difference]).clip(0, 1)
     return np.where(np.abs(found - above) < 1e-12, above, found)
+
+
+def _falling(above: Floats) -> Floats:
+    """The nearest shares that never rise along the scale, as adjusting cut by cut lets them."""
+    from scipy.optimize import isotonic_regression
+
+    if (np.diff(above) <= 0).all():
+        return above
+    return np.array([isotonic_regression(row, increasing=False).x for row in above])

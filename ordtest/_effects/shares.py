@@ -29,7 +29,9 @@ class Shares:
 
 def shares_above(table: Floats) -> Floats:
     """Each row's share above each cut."""
-    return table[:, :0:-1].cumsum(1)[:, ::-1] / table.sum(1, keepdims=True)
+    above = table[:, :0:-1].cumsum(1)[:, ::-1]
+    # Dividing by the rows' totals could miss 1 by a rounding error, whose logit is wild.
+    return above / (above + table.cumsum(1)[:, :-1])
 
 
 def cut_correlations(totals: Floats) -> Floats:
