@@ -11,16 +11,16 @@ if _typing.TYPE_CHECKING:
     from ordtest._common.errors import OrdtestWarning, SolverError
     from ordtest._core.chibar import ChiBarSquared
     from ordtest._core.divergence import PhiDivergence
-    from ordtest._estimators.adjusted import AdjustedOrderTest
-    from ordtest._estimators.adjusted_results import AdjustedResults
-    from ordtest._estimators.estimator import LROrderTest
-    from ordtest._estimators.strata_results import StratifiedResults
-    from ordtest._estimators.table_results import LROrderResults
+    from ordtest._estimators.adjusted_order import AdjustedOrderTest
+    from ordtest._estimators.lr_order import LROrderTest
     from ordtest._io.reader import read_table
     from ordtest._planning.effects import proportional_odds
     from ordtest._planning.power import PowerResult
     from ordtest._planning.study import PowerStudy, power_study
     from ordtest._report.tables import Summary, SummaryTable
+    from ordtest._results.adjusted_results import AdjustedResults
+    from ordtest._results.stratified import StratifiedResults
+    from ordtest._results.table import LROrderResults
     from ordtest._results.values import (
         DominanceResult,
         OrderTestResult,
@@ -56,11 +56,11 @@ __all__ = [
 
 # Names load on first use, so that `ordtest --help` need not wait for pandas.
 _HOMES = {
-    "_estimators.adjusted": ["AdjustedOrderTest"],
-    "_estimators.adjusted_results": ["AdjustedResults"],
-    "_estimators.estimator": ["LROrderTest"],
-    "_estimators.strata_results": ["StratifiedResults"],
-    "_estimators.table_results": ["LROrderResults"],
+    "_estimators.adjusted_order": ["AdjustedOrderTest"],
+    "_results.adjusted_results": ["AdjustedResults"],
+    "_estimators.lr_order": ["LROrderTest"],
+    "_results.stratified": ["StratifiedResults"],
+    "_results.table": ["LROrderResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_io.reader": ["read_table"],
     "_core.chibar": ["ChiBarSquared"],

@@ -10,12 +10,12 @@ from pathlib import Path
 import ordtest
 
 ROOT = Path(ordtest.__file__).parent
-NUMERICAL = ["_common", "_core", "_inference", "_adjusted", "_effects"]
-STAGES = [*NUMERICAL, "_validation", "_io", "_results", "_report", "_planning", "_estimators"]
+NUMERICAL = ["_common", "_core", "_adjusted", "_effects", "_inference"]
+STAGES = [*NUMERICAL, "_validation", "_io", "_report", "_results", "_planning", "_estimators"]
 COMPUTING = (
-    "ordtest._results.analysis",
     "ordtest._inference.equality",
-    "ordtest._core.resampling",
+    "ordtest._inference.score_tests",
+    "ordtest._inference.null",
 )
 
 

@@ -1,1 +1,1 @@
-"""One effect common to all strata, allowing for covariates, clusters and weights."""
+"""The score of one effect common to all strata, given covariates, clusters and weights."""

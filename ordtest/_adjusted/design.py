@@ -53,6 +53,32 @@ class Design:
     def has_strata_alone(self) -> bool:
         return self.can_shuffle and not self.covariates.shape[1]
 
+    @property
+    def parts(self) -> list[str]:
+        """What the design allows for."""
+        is_used = {
+            "strata": self.strata > 1,
+            "covariates": self.covariates.shape[1] > 0,
+            "clusters": self.cluster is not None,
+            "sampling weights": self.weight is not None,
+        }
+        return [name for name in is_used if is_used[name]]
+
+    @cached_property
+    def has_whole_clusters(self) -> bool:
+        """Whether clusters can be shuffled: each lies in one group and one stratum."""
+        if self.cluster is None or self.weight is not None:
+            return False
+        cells = np.empty(self.cluster.max() + 1, self.cell.dtype)
+        cells[self.cluster] = self.cell
+        return bool((cells[self.cluster] == self.cell).all())
+
+    def whole_clusters(self) -> Design:
+        """Each cluster as one subject, whose level is of no use."""
+        first = np.unique(np.asarray(self.cluster), return_index=True)[1]
+        rows = self.group[first], self.level[first], self.stratum[first]
+        return Design(self.shape, *rows, np.ones(len(first)), np.zeros((len(first), 0)))
+
     @cached_property
     def strata(self) -> int:
         return int(self.stratum.max()) + 1
@@ -115,6 +141,10 @@ class Design:
         for column in found.T:
             column -= (np.bincount(self.stratum, self.mass * column) / totals)[self.stratum]
         return found
+
+    def group_contrasts(self) -> Floats:
+        """Shape (rows, groups - 1): the centred indicators of being above each group."""
+        return self.centred(indicators(self.group, self.shape[0]))
 
     def residuals(self, columns: np.ndarray) -> Floats:
         """What a weighted least-squares fit on strata and covariates leaves of each column."""

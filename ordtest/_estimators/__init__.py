@@ -1,1 +1,1 @@
-"""The estimator and its results, which tie the stages together."""
+"""The estimators: check the settings and the data, run the test, and warn."""

@@ -13,11 +13,10 @@ from ordtest._common.parallel import run_chunks
 from ordtest._core.divergence import infinite_at_zero
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import evaluate
-from ordtest._inference.methods import one_sided_pvalue
+from ordtest._inference.direction import is_stronger
 from ordtest._inference.null import Null, stack_pvalues
-from ordtest._inference.procedure import Procedure
-from ordtest._inference.pvalue import is_stronger
-from ordtest._inference.trust import is_sparse
+from ordtest._inference.settings import Settings
+from ordtest._inference.sparseness import is_sparse
 from ordtest._results.notes import irregularities
 from ordtest._validation.counts import Remarks, quoted
 from ordtest._validation.many_tables import Stacks, naming, prepare_stacks, split_tables
@@ -41,31 +40,31 @@ _LINE = np.dtype(
 
 
 def fit_many(
-    procedure: Procedure, tables: Any, adjust: str | None, n_jobs: int | None
+    settings: Settings, tables: Any, adjust: str | None, n_jobs: int | None
 ) -> pd.DataFrame:
     """One line of results per table."""
     names, items = split_tables(tables)
     # A mistyped name should fail before the long work, not after.
     _adjusted(np.ones(1), adjust)
     remarks: dict[int, Remarks] = {}
-    chunks = list(_chunks(procedure, prepare_stacks(names, items, remarks)))
-    tasks = ((procedure, stack, names[where]) for where, stack in chunks)
+    chunks = list(_chunks(settings, prepare_stacks(names, items, remarks)))
+    tasks = ((settings, stack, names[where]) for where, stack in chunks)
     lines = np.empty(len(names), _LINE)
     results = run_chunks(_test_chunk, tasks, len(chunks), n_jobs)
     for (where, stack), result in zip(chunks, results, strict=True):
         lines[where] = result
-        singular = infinite_at_zero(procedure.statistic.divergence) & (stack == 0).any((1, 2))
+        singular = infinite_at_zero(settings.statistic.divergence) & (stack == 0).any((1, 2))
         for i in np.flatnonzero(singular | ~np.isfinite(result["statistic"])):
             for doubt in irregularities(
-                {procedure.statistic: result["statistic"][i]}, [stack[i]]
+                {settings.statistic: result["statistic"][i]}, [stack[i]]
             ):
                 remarks.setdefault(where[i], Remarks()).doubt(doubt)
     columns = {name: lines[name] for name in ("statistic", "pvalue", "nobs")}
-    if procedure.method == "monte-carlo" or lines["pvalue_se"].any():
+    if settings.method == "monte-carlo" or lines["pvalue_se"].any():
         columns["pvalue_se"] = lines["pvalue_se"]
-    if procedure.method == "auto":
+    if settings.method == "auto":
         columns["method"] = np.take(_METHODS, lines["method"])
-    if procedure.sides > 1:
+    if settings.sides > 1:
         columns["direction"] = np.where(lines["sign"] > 0, "increasing", "decreasing")
     if adjust is not None:
         columns["pvalue_adjusted"] = _adjusted(lines["pvalue"], adjust)
@@ -74,7 +73,7 @@ def fit_many(
         frame.attrs["notes"] = notes
     _warn_once_each(names, remarks)
     frame.attrs["sparse"] = sparse = int(lines["sparse"].sum())
-    if sparse and procedure.method == "asymptotic":
+    if sparse and settings.method == "asymptotic":
         warn(
             f"{sparse:,} of the {len(names):,} tables {'is' if sparse == 1 else 'are'} sparse, "
             'where an asymptotic p-value can be too small. Use method="auto", which holds '
@@ -83,50 +82,48 @@ def fit_many(
     return frame
 
 
-def _chunks(procedure: Procedure, stacks: Stacks) -> Iterator[tuple[Ints, Floats]]:
+def _chunks(settings: Settings, stacks: Stacks) -> Iterator[tuple[Ints, Floats]]:
     for where, stack in stacks:
-        slow = procedure.hypotheses[0].is_simulated(stack.shape[1:])
-        slow = slow or procedure.method != "asymptotic"
+        slow = settings.hypotheses[0].is_simulated(stack.shape[1:])
+        slow = slow or settings.method != "asymptotic"
         length = _SLOW_TABLES_PER_CHUNK if slow else chunk_length(stack[0].size)
         # A worker's copy must be laid out like ours, or sums round differently.
         yield from ((where[part], as_stack(stack[part])) for part in slices(len(where), length))
 
 
-def _test_chunk(procedure: Procedure, stack: Floats, names: pd.Index) -> np.ndarray:
+def _test_chunk(settings: Settings, stack: Floats, names: pd.Index) -> np.ndarray:
     """One `_LINE` per table, for the direction with the least p-value."""
-    lines, *others = (_one_side(procedure, each, stack, names) for each in procedure.hypotheses)
+    lines, *others = (_one_side(settings, each, stack, names) for each in settings.hypotheses)
     for other in others:
         wins = is_stronger(
             other["pvalue"], other["statistic"], lines["pvalue"], lines["statistic"]
         )
         lines = np.where(wins, other, lines)
-        lines["pvalue"] = np.minimum(procedure.sides * lines["pvalue"], 1)
-        lines["pvalue_se"] *= procedure.sides
+        lines["pvalue"] = np.minimum(settings.sides * lines["pvalue"], 1)
+        lines["pvalue_se"] *= settings.sides
     lines["nobs"], lines["sparse"] = stack.sum((1, 2)), is_sparse(stack)
     return lines
 
 
 def _one_side(
-    procedure: Procedure, hypothesis: Hypothesis, stack: Floats, names: pd.Index
+    settings: Settings, hypothesis: Hypothesis, stack: Floats, names: pd.Index
 ) -> np.ndarray:
     lines = np.zeros(len(stack), _LINE)
     try:
-        values = evaluate(stack, [procedure.statistic], hypothesis)[0]
+        values = evaluate(stack, [settings.statistic], hypothesis)[0]
     except SolverError:
         # Fit one at a time, so that the error can name its table.
         values = np.empty(len(stack))
         for i, name in enumerate(names):
             with naming("Table", name):
-                values[i] = evaluate(stack[[i]], [procedure.statistic], hypothesis)[0, 0]
+                values[i] = evaluate(stack[[i]], [settings.statistic], hypothesis)[0, 0]
     lines["statistic"], lines["sign"] = values, hypothesis.sign
-    if procedure.method == "asymptotic":
+    if settings.method == "asymptotic":
         lines["pvalue"], lines["pvalue_se"] = stack_pvalues(stack, values, hypothesis)
         return lines
     for i, name in enumerate(names):
         with naming("Table", name):
-            found = one_sided_pvalue(
-                Null([stack[[i]]], hypothesis), procedure, float(values[i])
-            )
+            found = Null([stack[[i]]], hypothesis).pvalue(settings, float(values[i]))
         lines["pvalue"][i], lines["pvalue_se"][i] = found.value, found.se
         lines["method"][i] = _METHODS.index(found.method)
     return lines

@@ -1,358 +1,91 @@
-"""The estimator. Its methods are thin: they check the settings and hand the work on."""
+"""What the estimators share: scikit-learn's conventions, formulas and warnings."""
 
-from __future__ import annotations
-
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, overload
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ordtest._common.progress import showing
-from ordtest._core.divergence import PhiDivergence
-from ordtest._estimators import batch
-from ordtest._estimators.base import Estimator, Labels, delivered
-from ordtest._estimators.strata_results import StratifiedResults, strata_results
-from ordtest._estimators.table_results import LROrderResults, table_results
-from ordtest._inference.procedure import Procedure, make_procedure
-from ordtest._validation.counts import Grid, Remarks
-from ordtest._validation.crosstab import from_table
-from ordtest._validation.stratum_tables import from_tables
-from ordtest._validation.subjects import from_rows
-
-if TYPE_CHECKING:
-    from ordtest._planning.power import PowerResult
+from ordtest._common.errors import warn
+from ordtest._inference.settings import Settings
+from ordtest._validation.counts import Remarks
 
 
-class LROrderTest(Estimator):
-    """Test equality of groups against the likelihood ratio order.
+class Frame(Protocol):
+    """A table with named columns, from pandas, polars or Arrow."""
 
-    Rows are groups and columns are outcome levels, both in order; subjects are assumed
-    independent. As in statsmodels, and unlike scikit-learn, `fit` returns a results
-    object and leaves the estimator as it was.
+    @property
+    def columns(self) -> Any: ...
 
-    Parameters
-    ----------
-    statistic : {"S", "T"}, default "S"
-        S is the divergence between the fits under the order and under equality. T is
-        how much nearer the data are to the first than to the second.
-    divergence : float, str or PhiDivergence, default 0
-        The power divergence's lambda: 0 gives G2 and, with S, 1 gives Pearson's X2. The
-        names of `scipy.stats.power_divergence` and ``"hellinger"`` work too.
-    alternative : {"increasing", "decreasing", "either", "two-sided"}, default "increasing"
-        Later rows favour later columns, or earlier ones: both are one-sided. ``"either"``
-        is the two-sided test of the order, with twice the smaller of those p-values.
-        ``"two-sided"`` tests for any difference, and ignores the order of the levels.
-    order : str, default "likelihood-ratio"
-        Or the weaker ``"hazard-rate"``, ``"reversed-hazard-rate"`` and ``"stochastic"``,
-        which are tested by G2 only. Choose it before seeing the data.
-    method : {"asymptotic", "exact", "monte-carlo", "auto"}, default "asymptotic"
-        How the p-value is found. ``"auto"`` is exact within its work budget, and otherwise
-        Monte Carlo wherever the asymptotic method would not hold its level. Strata and
-        the order test turn to Monte Carlo there under ``"asymptotic"`` too.
-    solver : {"cvxpy", "direct"}, default "cvxpy"
-        An exponential-cone problem, refined; or a closed form or Newton's method, which
-        give the same statistic faster. Batches, resampling, power and more than 20 strata
-        always use those.
-    n_resamples : int, default 9999
-        The number of random tables for the Monte Carlo method.
-    rng : int or numpy.random.Generator, optional
-        Seeds resampling and simulated power. Without it, resampling that was not asked
-        for by ``method="monte-carlo"`` has a fixed seed.
 
-    References
-    ----------
-    Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms of the
-    likelihood ratio order. arXiv:1402.6574.
+class CountsTable(Protocol):
+    """A `statsmodels.stats.Table`."""
 
-    Examples
-    --------
-    >>> from ordtest import LROrderTest, datasets
-    >>> LROrderTest().fit(datasets.load_ulcer())
-    LROrderResults(statistic=6.0323, pvalue=0.0225, method='asymptotic', nobs=64)
-    """
+    table_orig: Any
 
-    def __init__(
-        self,
-        *,
-        statistic: str = "S",
-        divergence: float | str | PhiDivergence = 0,
-        alternative: str = "increasing",
-        order: str = "likelihood-ratio",
-        method: str = "asymptotic",
-        solver: str = "cvxpy",
-        n_resamples: int = 9999,
-        rng: Any = None,
-    ) -> None:
-        self.statistic = statistic
-        self.divergence = divergence
-        self.alternative = alternative
-        self.order = order
-        self.method = method
-        self.solver = solver
-        self.n_resamples = n_resamples
-        self.rng = rng
 
-    def fit(
-        self,
-        table: Any,
-        *,
-        row_order: Labels = None,
-        col_order: Labels = None,
-        missing: Labels = None,
-    ) -> LROrderResults:
-        """Test one table of counts.
+Table: TypeAlias = pd.DataFrame | Frame | ArrayLike | CountsTable
+Tables: TypeAlias = Mapping[Any, Table] | Sequence[Table] | pd.DataFrame | ArrayLike
+Labels = Iterable[Any] | None
+Columns = Hashable | Iterable[Hashable] | None
 
-        Parameters
-        ----------
-        table : DataFrame, array_like or statsmodels.stats.Table
-            Whole counts, groups by outcome levels, as from `pandas.crosstab`.
-        row_order, col_order : list of labels, optional
-            The order of the groups and of the levels. `row_order` may pick some groups
-            only; `col_order` must list every level that has subjects, and may list others.
-        missing : list of labels, optional
-            Outcome labels or codes that mean "no answer". Their subjects are dropped,
-            and a note counts them by group.
+_Estimator = TypeVar("_Estimator", bound="Estimator")
+_Results = TypeVar("_Results")
 
-        Raises
-        ------
-        ValueError, TypeError
-            For bad input, or a table beyond a limit.
-        SolverError
-            If no fit meets the optimality conditions.
-        """
-        procedure, remarks = self._procedure(), Remarks()
-        grid = from_table(
-            table, remarks, row_order=row_order, col_order=col_order, missing=missing
+
+class Estimator(ABC):
+    """The constructor only stores its arguments, and `fit` checks them."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments. `deep` is for scikit-learn, and has no effect."""
+        names = _parameters(type(self))
+        return {name: getattr(self, name) for name in names if hasattr(self, name)}
+
+    def set_params(self: _Estimator, **params: Any) -> _Estimator:
+        """Change constructor arguments, and return the estimator."""
+        classes = (each for each in type(self).__mro__ if issubclass(each, Estimator))
+        known = dict.fromkeys(name for each in classes for name in _parameters(each))
+        if unknown := [name for name in params if name not in known]:
+            raise ValueError(
+                f"Unknown parameter {unknown[0]!r}; choose from {', '.join(known)}."
+            )
+        for name, value in params.items():
+            setattr(self, name, value)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = _parameters(type(self))
+        changed = (
+            f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k])
         )
-        return delivered(table_results(procedure, grid, remarks.notes), remarks)
+        return f"{type(self).__name__}({', '.join(changed)})"
 
-    @overload
-    def fit_data(
-        self,
-        data: pd.DataFrame,
-        *,
-        group: Hashable,
-        outcome: Hashable,
-        strata: None = None,
-        count: Hashable | None = None,
-        row_order: Labels = None,
-        col_order: Labels = None,
-        missing: Labels = None,
-    ) -> LROrderResults: ...
+    @abstractmethod
+    def _settings(self, simulates: bool = False) -> Settings:
+        """The parameters, checked. `simulates` says that the job is a simulation."""
 
-    @overload
-    def fit_data(
-        self,
-        data: pd.DataFrame,
-        *,
-        group: Hashable,
-        outcome: Hashable,
-        strata: str | int | list[Any],
-        count: Hashable | None = None,
-        row_order: Labels = None,
-        col_order: Labels = None,
-        missing: Labels = None,
-    ) -> StratifiedResults: ...
 
-    def fit_data(
-        self,
-        data: pd.DataFrame,
-        *,
-        group: Hashable,
-        outcome: Hashable,
-        strata: Any = None,
-        count: Hashable | None = None,
-        row_order: Labels = None,
-        col_order: Labels = None,
-        missing: Labels = None,
-    ) -> LROrderResults | StratifiedResults:
-        """Test a DataFrame with one row per subject, or per cell with `count`.
+@cache
+def _parameters(kind: type) -> dict[str, Any]:
+    """A constructor's named arguments and defaults, and through ``**kwargs`` its parent's."""
+    found: dict[str, Any] = {}
+    for each in kind.__mro__[:-1]:
+        if "__init__" not in vars(each):
+            continue
+        _, *parameters = inspect.signature(vars(each)["__init__"]).parameters.values()
+        for parameter in parameters:
+            if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+                found.setdefault(parameter.name, parameter.default)
+        if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):
+            break
+    return found
 
-        Categorical columns keep their order; others are sorted. Rows with a missing
-        group, outcome or stratum are dropped, and the notes say how many.
 
-        Parameters
-        ----------
-        data : pandas.DataFrame
-            The rows.
-        group, outcome : column name
-            The treatment group and the ordered outcome.
-        strata : column name or list of them, optional
-            Combine tests within strata, as `fit_strata` does.
-        count : column name, optional
-            The number of subjects that each row stands for.
-        row_order, col_order, missing : list of labels, optional
-            As in `fit`.
-        """
-        procedure, remarks = self._procedure(), Remarks()
-        prepared = from_rows(
-            data,
-            remarks,
-            group=group,
-            outcome=outcome,
-            strata=strata,
-            count=count,
-            row_order=row_order,
-            col_order=col_order,
-            missing=missing,
-        )
-        if isinstance(prepared, Grid):
-            return delivered(table_results(procedure, prepared, remarks.notes), remarks)
-        return delivered(strata_results(procedure, prepared, remarks.notes), remarks)
-
-    def fit_strata(
-        self,
-        tables: Any,
-        *,
-        row_order: Labels = None,
-        col_order: Labels = None,
-        missing: Labels = None,
-    ) -> StratifiedResults:
-        """Test equality within every stratum against the same order within every one.
-
-        The statistics are added and the weights convolved; where that distribution
-        cannot be trusted, the p-value comes from shuffling within strata. Strata may lack
-        levels or groups. There is no exact method. Against an effect that all strata
-        share, `AdjustedOrderTest` has more power.
-
-        Parameters
-        ----------
-        tables : mapping, list, 3-D array or DataFrame
-            One table per stratum, or ``pd.crosstab([stratum, group], outcome)``. An
-            array has the shape (strata, groups, levels).
-        row_order, col_order, missing : list of labels, optional
-            As in `fit`, for all strata.
-        """
-        procedure, remarks = self._procedure(), Remarks()
-        prepared = from_tables(
-            tables, remarks, row_order=row_order, col_order=col_order, missing=missing
-        )
-        return delivered(strata_results(procedure, prepared, remarks.notes), remarks)
-
-    def fit_many(
-        self,
-        tables: Any,
-        *,
-        adjust: str | None = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Test many tables, each as `fit` would, in one vectorised call.
-
-        Parameters
-        ----------
-        tables : mapping, list or 3-D array
-            The tables, which may differ in shape. A 3-D array is fastest.
-        adjust : str, optional
-            A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``.
-        n_jobs : int, optional
-            joblib workers; -1 for all cores. The answer does not depend on it.
-        progress : bool, optional
-            Show a progress bar; by default, only for long, interactive work.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per table: ``statistic``, ``pvalue`` and ``nobs``; ``pvalue_se`` if
-            anything was simulated; ``method`` for ``method="auto"``; ``direction``
-            for ``alternative="either"``; ``pvalue_adjusted`` with `adjust`.
-            ``attrs["notes"]`` says what was dropped from labelled tables, and
-            ``attrs["sparse"]`` how many tables are sparse, which is also a warning if
-            the method is asymptotic.
-
-        Examples
-        --------
-        >>> from ordtest import LROrderTest
-        >>> tables = {"pain": [[29, 7, 7], [13, 7, 21]], "sleep": [[20, 23], [14, 27]]}
-        >>> LROrderTest().fit_many(tables, adjust="holm").round(4)
-               statistic  pvalue  nobs  pvalue_adjusted
-        pain     13.5298  0.0003    84           0.0005
-        sleep     1.3371  0.1238    84           0.1238
-        """
-        with showing(progress):
-            return batch.fit_many(self._procedure(), tables, adjust, n_jobs)
-
-    def power(
-        self,
-        probs: ArrayLike,
-        nobs: Any,
-        *,
-        alpha: float = 0.05,
-        n_sim: int | None = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> PowerResult:
-        """The probability that this test gives a p-value of at most `alpha`.
-
-        With equal rows in `probs`, this is the test's true size. It warns if `probs`
-        breaks the order, or if `fit` would refuse such a trial.
-
-        Parameters
-        ----------
-        probs : array_like
-            One row of outcome probabilities per group; see `proportional_odds`.
-        nobs : int or sequence of int
-            The size of each group.
-        alpha : float, default 0.05
-            The level of the test.
-        n_sim : int, optional
-            Simulate this many trials. By default all possible tables are enumerated
-            where that is affordable, and 1,000 to 20,000 trials are simulated elsewhere.
-        n_jobs, progress
-            As in `fit_many`.
-
-        Examples
-        --------
-        >>> from ordtest import LROrderTest
-        >>> round(LROrderTest().power([[0.45, 0.55], [0.35, 0.65]], (40, 20)).power, 4)
-        0.2016
-        """
-        from ordtest._planning import power as planning
-
-        procedure = self._procedure(simulates=True)
-        with showing(progress):
-            return planning.power(procedure, probs, nobs, alpha, n_sim, n_jobs)
-
-    def sample_size(
-        self,
-        probs: ArrayLike,
-        *,
-        power: float = 0.8,
-        alpha: float = 0.05,
-        ratio: Any = 1,
-        n_sim: int | None = None,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> PowerResult:
-        """The group sizes at which this test reaches `power`.
-
-        One step smaller falls short. Counts are discrete, so the power is not quite
-        monotone: a slightly larger trial can have slightly less.
-
-        Parameters
-        ----------
-        probs : array_like
-            One row of outcome probabilities per group; see `proportional_odds`.
-        power : float, default 0.8
-            The power to reach.
-        alpha : float, default 0.05
-            The level of the test.
-        ratio : float or sequence of float, default 1
-            The size of each later group over the first's, or one relative size per group.
-        n_sim, n_jobs, progress
-            As in `power`, for each size tried.
-
-        Raises
-        ------
-        ValueError
-            If the effect is in the wrong direction, or the power is unreachable.
-        """
-        from ordtest._planning import power as planning
-
-        procedure = self._procedure(simulates=True)
-        with showing(progress):
-            return planning.sample_size(procedure, probs, power, alpha, ratio, n_sim, n_jobs)
-
-    def _procedure(self, simulates: bool = False) -> Procedure:
-        return make_procedure(**self.get_params(), simulates=simulates)
+def with_warnings(results: _Results, remarks: Remarks) -> _Results:
+    """Warn of every doubt, once the results are whole."""
+    for doubt in remarks.doubts:
+        warn(doubt)
+    return results

@@ -1,1 +1,1 @@
-"""A test from end to end: its settings, its choice of method and its p-values."""
+"""From a statistic to a decision: settings, p-values by each method, and the verdict."""

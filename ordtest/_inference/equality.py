@@ -1,23 +1,27 @@
-"""The test of equality on one table, or summed over strata."""
+"""The paper's test of equality, on one table or summed over strata."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats, without_empty_lines
 from ordtest._common.checks import EXACT_WORK, FEW_STRATA, SUMMARY_WORK
 from ordtest._common.progress import tracked
+from ordtest._core.chibar import ChiBarSquared
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.paper import Fits
 from ordtest._core.statistics import Evaluator, Statistic
-from ordtest._inference.methods import one_sided_pvalue
-from ordtest._inference.null import Null, Observed, PValues
-from ordtest._inference.procedure import Procedure
-from ordtest._inference.pvalue import PValue, is_stronger, overruling
+from ordtest._inference.direction import OneSidedTest, stronger
+from ordtest._inference.null import Null, Observed
+from ordtest._inference.pvalue import LEAST_DRAWS, PValue
+from ordtest._inference.score_tests import ScoreTest, score_test
+from ordtest._inference.settings import Settings
 
 # Cells that a summary may resample, unless the fit itself resampled far more.
 _SUMMARY_CELLS = 250_000
@@ -25,31 +29,22 @@ _SUMMARY_CELLS = 250_000
 Outcomes = dict[Statistic, tuple[float, PValue]]
 
 
-def run_test(procedure: Procedure, tables: Floats, stratified: bool) -> EqualityTest:
-    """Test each of the procedure's directions, and keep the one with the least p-value."""
-    best, *others = (
-        EqualityTest(procedure, h, tables, stratified) for h in procedure.hypotheses
-    )
-    for test in others:
-        if is_stronger(
-            test.one_sided.value, test.statistic, best.one_sided.value, best.statistic
-        ):
-            best = test
-    return best
+def equality_test(settings: Settings, tables: Floats, stratified: bool) -> EqualityTest:
+    """Test a stack with a table per stratum, in the stronger of the settings' directions."""
+    return stronger(EqualityTest(settings, sign, tables, stratified) for sign in settings.signs)
 
 
-class EqualityTest:
-    """One direction's fits, statistics and p-values, for a stack with a table per stratum."""
+class EqualityTest(OneSidedTest):
+    """One direction's fits, statistics and p-values."""
 
-    def __init__(
-        self, procedure: Procedure, hypothesis: Hypothesis, tables: Floats, stratified: bool
-    ) -> None:
-        self.procedure, self.hypothesis = procedure, hypothesis
+    def __init__(self, settings: Settings, sign: int, tables: Floats, stratified: bool) -> None:
+        super().__init__(settings, sign, tables.shape[1])
+        self.name, self.hypothesis = settings.statistic.name, Hypothesis(settings.order, sign)
         self.tables, self.stratified = tables, stratified
         self.solver_failures: dict[int, str] = {}
         self.fits = self._fit_each() if len(tables) <= FEW_STRATA else self._fit_stacks()
-        self.null = Null([fits.observed for fits in self.fits], hypothesis)
-        (self.statistic,) = self.values([procedure.statistic]).values()
+        self.null = Null([fits.observed for fits in self.fits], self.hypothesis)
+        (self.statistic,) = self.values([settings.statistic]).values()
 
     def _fit_each(self) -> list[Fits]:
         found = []
@@ -57,7 +52,7 @@ class EqualityTest:
             table = counts[counts.any(1)][:, counts.any(0)]
             if not table.size:
                 continue
-            if self.procedure.solver == "direct":
+            if self.settings.solver == "direct":
                 found.append(self.hypothesis.fit(table[None]))
                 continue
             fits, cause = self.hypothesis.fit_by_cone(table)
@@ -71,67 +66,58 @@ class EqualityTest:
         stacks = [stack for _, stack in without_empty_lines(self.tables) if stack.size]
         return [self.hypothesis.fit(stack) for stack in tracked(stacks, len(stacks), "shape")]
 
-    def variant(
-        self, *, hypothesis: Hypothesis, statistic: Statistic, tables: Floats
-    ) -> EqualityTest:
-        """A related test by the same method, which an exact budget must not stop."""
-        method = "auto" if self.procedure.method == "exact" else self.procedure.method
-        procedure = replace(self.procedure, statistic=statistic, method=method, solver="direct")
-        return EqualityTest(procedure, hypothesis, tables, self.stratified)
-
     def values(self, statistics: Sequence[Statistic]) -> Observed:
         """Each statistic, summed over the tables."""
         parts = [Evaluator(fits, self.hypothesis).values(statistics) for fits in self.fits]
         return dict(zip(statistics, np.hstack(parts).sum(1).tolist(), strict=True))
 
     @cached_property
-    def one_sided(self) -> PValue:
-        """The p-value of this direction alone."""
-        return one_sided_pvalue(self.null, self.procedure, self.statistic, self.stratified)
+    def design(self) -> Design | None:
+        return Design.of_tables(self.tables) if self.stratified else None
 
     @property
-    def main(self) -> PValue:
-        """The p-value that was asked for."""
-        return self.one_sided.times(self.procedure.sides)
+    def distribution(self) -> ChiBarSquared:
+        return self.null.distribution
+
+    @cached_property
+    def one_sided(self) -> PValue:
+        return self.null.pvalue(self.settings, self.statistic, self.stratified)
 
     @property
     def is_unchecked(self) -> bool:
-        """Whether the paper's asymptotic p-value was kept, though the table is sparse."""
-        asked = self.procedure.method == "asymptotic" and not self.stratified
+        asked = self.settings.method == "asymptotic" and not self.stratified
         return asked and self.null.is_sparse
 
-    def conditional(self, observed: Observed) -> PValues:
-        """Second opinions on asymptotic p-values."""
-        found = self.null.conditional(observed, self.procedure.n_resamples, self.procedure.seed)
-        return {each: p.times(self.procedure.sides) for each, p in found.items()}
+    @property
+    def shows_direction(self) -> bool:
+        # A sum over strata also rejects where they point opposite ways.
+        return super().shows_direction and not self.stratified
+
+    def resamples(self, draws: int) -> Floats:
+        statistics = [self.settings.statistic.canonical]
+        return np.hstack([*self.null.resampler.draw(statistics, draws, self.settings.seed)])[0]
+
+    def against_control(self, group: int) -> EqualityTest:
+        settings = self.settings.for_further_test()
+        return equality_test(settings, self.tables[:, [0, group]], self.stratified)
+
+    def variant(self, groups: int | None = None, **changes: Any) -> EqualityTest:
+        """The test in this direction with other settings, or of the first few groups."""
+        settings = self.settings.for_further_test(**changes)
+        return EqualityTest(settings, self.sign, self.tables[:, :groups], self.stratified)
 
     @cached_property
-    def second_opinion(self) -> PValue | None:
-        """The conditional p-value, if `main` is unchecked."""
-        if not self.is_unchecked:
-            return None
-        (found,) = self.conditional(
-            {self.procedure.statistic.canonical: self.statistic}
-        ).values()
-        return found
-
-    def overruled(self, alpha: float) -> PValue | None:
-        """The conditional p-value, if it denies an asymptotic one that is significant."""
-        return overruling(self.main, lambda: self.second_opinion, alpha)
-
-    @cached_property
-    def order(self) -> tuple[float, PValue]:
+    def order_test(self) -> tuple[float, PValue]:
         """The statistic and p-value of the order, as the null hypothesis."""
-        procedure = self.procedure
-        statistic = Statistic("order", procedure.statistic.divergence)
+        statistic = Statistic("order", self.settings.statistic.divergence)
         value = self.values([statistic])[statistic]
-        return value, self.null.checked(statistic, value, procedure.n_resamples, procedure.seed)
+        return value, self.null.checked(statistic, value, self.settings)
 
     def outcomes(self, statistics: Sequence[Statistic], brief: bool) -> Outcomes:
         """Values and p-values by the fit's method; `brief` keeps to a summary's budget."""
         values = self.values(list(dict.fromkeys(each.canonical for each in statistics)))
-        main, procedure = self.one_sided, self.procedure
-        found = {procedure.statistic.canonical: main}
+        main, settings = self.one_sided, self.settings
+        found = {settings.statistic.canonical: main}
 
         def missing() -> Observed:
             return {each: value for each, value in values.items() if each not in found}
@@ -140,12 +126,27 @@ class EqualityTest:
             found.update(self.null.asymptotic(missing()))
         elif main.method == "exact":
             found.update(self.null.exact(missing(), SUMMARY_WORK if brief else EXACT_WORK))
-        draws = main.draws or procedure.n_resamples
+        draws = main.draws or settings.n_resamples
         if brief:
             cells = sum(fits.observed.size for fits in self.fits)
-            draws = min(draws, max(_SUMMARY_CELLS // cells, draws // 10, 199))
-        found.update(self.null.monte_carlo(missing(), draws, procedure.seed))
+            draws = min(draws, max(_SUMMARY_CELLS // cells, draws // 10, LEAST_DRAWS))
+        found.update(self.null.monte_carlo(missing(), draws, settings.seed))
         return {
-            each: (values[each.canonical], found[each.canonical].times(procedure.sides))
+            each: (values[each.canonical], found[each.canonical].times(settings.sides))
             for each in statistics
         }
+
+    def _conditional(self) -> PValue:
+        statistic = self.settings.statistic.canonical
+        return self.null.conditional({statistic: self.statistic}, self.settings)[statistic]
+
+    def _direction_test(self, settings: Settings) -> OneSidedTest:
+        if self.design is None:
+            return EqualityTest(settings, settings.planned, self.tables, False)
+        return self._common_effect.turned(replace(settings, method="auto"))
+
+    @cached_property
+    def _common_effect(self) -> ScoreTest:
+        """The adjusted test, whose score gives strata their direction."""
+        settings = replace(self.settings, alternative="increasing", method="auto")
+        return score_test(settings, Design.of_tables(self.tables))

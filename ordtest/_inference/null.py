@@ -8,16 +8,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from ordtest._common.arrays import Floats
-from ordtest._common.checks import SUMMARY_WORK
+from ordtest._common.checks import EXACT_WORK, SUMMARY_WORK
 from ordtest._common.progress import tracked
 from ordtest._core.chibar import ChiBarSquared, from_weights, polar, sum_of
 from ordtest._core.exact.choice import exact_pvalues
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.paper import mixture_pvalues
+from ordtest._core.quantiles import critical_value
 from ordtest._core.resampling import Resampler
 from ordtest._core.statistics import WILCOXON, Statistic, evaluate, is_extreme
-from ordtest._inference import trust
-from ordtest._inference.pvalue import PValue, affordable_draws, asymptotic_pvalue, from_hits
+from ordtest._inference import sparseness
+from ordtest._inference.pvalue import PValue, affordable_draws, from_hits
+from ordtest._inference.settings import Settings
 
 Observed = dict[Statistic, float]
 PValues = dict[Statistic, PValue]
@@ -36,6 +38,20 @@ def stack_pvalues(
         pvalues[i] = distribution.pvalue(values[i])
         errors[i] = distribution.pvalue_se(values[i])
     return pvalues, errors
+
+
+def check_exact_applies(shape: tuple[int, ...], tables: int = 1) -> None:
+    """Refuse the exact method for data that have none."""
+    if tables > 1:
+        raise ValueError(
+            'method="exact" applies to a single table only. For strata, use '
+            'method="monte-carlo", which resamples within each.'
+        )
+    if min(shape) > 2:
+        raise ValueError(
+            'method="exact" applies to two groups or two outcome levels only; this '
+            f'table is {shape[0]} x {shape[1]}. Use method="monte-carlo".'
+        )
 
 
 class Null:
@@ -62,7 +78,7 @@ class Null:
     @cached_property
     def is_sparse(self) -> bool:
         """Whether any table is sparse."""
-        return any(trust.is_sparse(stack).any() for stack in self.stacks)
+        return any(sparseness.is_sparse(stack).any() for stack in self.stacks)
 
     @property
     def has_exact(self) -> bool:
@@ -73,6 +89,26 @@ class Null:
     def resampler(self) -> Resampler:
         return Resampler(self.stacks, self.hypothesis)
 
+    def pvalue(self, settings: Settings, value: float, stratified: bool = False) -> PValue:
+        """The one-sided p-value by the method that was asked for. "exact" never falls back."""
+        statistic, method = settings.statistic.canonical, settings.method
+        observed = {statistic: value}
+        if method == "exact" and self.stacks:
+            check_exact_applies(self.stacks[0].shape[1:], self.count)
+        if method in ("exact", "auto") and self.has_exact:
+            if found := self.exact(observed, EXACT_WORK):
+                return found[statistic]
+            if method == "exact":
+                raise ValueError(
+                    'This table is beyond the work budget of method="exact". Use '
+                    'method="monte-carlo", which also holds its level.'
+                )
+        if method == "monte-carlo" or (method == "auto" and self._has_small_expected):
+            return self.monte_carlo(observed, settings.n_resamples, settings.seed)[statistic]
+        if stratified or (method == "auto" and self.is_sparse):
+            return self.checked(statistic, value, settings)
+        return self.asymptotic(observed)[statistic]
+
     def asymptotic(self, observed: Observed) -> PValues:
         """Large-sample p-values."""
         found, rest = self._settled(observed, "asymptotic")
@@ -82,7 +118,9 @@ class Null:
                 found[statistic] = PValue(sides * float(ndtr(-value)), "asymptotic")
             else:
                 null = self._limit(statistic)
-                found[statistic] = asymptotic_pvalue(null, value)
+                found[statistic] = PValue(
+                    null.pvalue(value), "asymptotic", null.pvalue_se(value)
+                )
         return found
 
     def exact(self, observed: Observed, budget: float) -> PValues:
@@ -107,37 +145,33 @@ class Null:
             )
         return found
 
-    def conditional(self, observed: Observed, n_resamples: int, seed: int) -> PValues:
+    def conditional(self, observed: Observed, settings: Settings) -> PValues:
         """P-values that hold their level, at a modest cost: exact, or else Monte Carlo."""
         found = self.exact(observed, SUMMARY_WORK) if self.has_exact else {}
         if rest := {each: value for each, value in observed.items() if each not in found}:
-            draws = affordable_draws(n_resamples, self.resampler.work)
-            found.update(self.monte_carlo(rest, draws, seed))
+            draws = affordable_draws(settings.n_resamples, self.resampler.work)
+            found.update(self.monte_carlo(rest, draws, settings.seed))
         return found
 
-    def checked(
-        self, statistic: Statistic, value: float, n_resamples: int, seed: int
-    ) -> PValue:
-        """The asymptotic p-value if it holds its level here, and otherwise Monte Carlo's.
-
-        One set of shuffles both tries the chi-bar and gives the p-value. The choice
-        rests on the margins and the draws alone, so it cannot favour the data.
-        """
-        observed = {statistic: value}
+    def checked(self, statistic: Statistic, value: float, settings: Settings) -> PValue:
+        """The asymptotic p-value, unless a pilot finds that it is off for these margins."""
+        observed, null = {statistic: value}, self._limit(statistic)
         plain = self.asymptotic(observed)[statistic]
-        if not value > 0:
+        if not value > 0 or sparseness.is_plainly_safe(self.stacks, null, statistic.divergence):
             return plain
-        null = self._limit(statistic)
-        if trust.is_plainly_safe(self.stacks, null, statistic.divergence):
-            return plain
-        draws = affordable_draws(n_resamples, self.resampler.work)
-        bars = np.array([*self._as_drawn(observed).values(), *trust.pilot_thresholds(null)])
-        hits = np.zeros(len(bars))
-        for chunk in self.resampler.draw([statistic], draws, seed):
-            hits += is_extreme(chunk, bars, [statistic]).sum(1)
-        if trust.is_too_liberal(hits[1:], draws) or trust.is_too_timid(hits[1:], draws):
-            return from_hits(hits[0], draws)
-        return plain
+        draws = affordable_draws(settings.n_resamples, self.resampler.work)
+        return sparseness.piloted(
+            plain,
+            self._as_drawn(observed)[statistic],
+            [critical_value(level, null.weights) for level in sparseness.PILOT_LEVELS],
+            self.resampler.draw([statistic], draws, settings.seed),
+            draws,
+            sparseness.LEAST_SIZE,
+        )
+
+    @property
+    def _has_small_expected(self) -> bool:
+        return any(sparseness.has_small_expected(stack).any() for stack in self.stacks)
 
     def _limit(self, statistic: Statistic) -> ChiBarSquared:
         return polar(self.distribution) if statistic.tests_order else self.distribution

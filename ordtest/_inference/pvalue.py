@@ -1,17 +1,19 @@
-"""A p-value, with how it was found."""
+"""A p-value with how it was found, and the counting of shuffles behind it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ordtest._common.arrays import Floats
 from ordtest._common.checks import RESAMPLING_WORK
-from ordtest._core.chibar import ChiBarSquared
+from ordtest._core.statistics import tie_floor
 
+LEAST_DRAWS = 199
 _USUAL_DRAWS = 10_000
-_LEAST_DRAWS = 199
+_TIES = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,17 @@ class PValue:
         return replace(self, value=min(sides * self.value, 1.0), se=sides * self.se)
 
 
-def is_significant(pvalue: Any, alpha: float) -> Any:
+def is_significant(pvalue: Any, alpha: Any) -> Any:
     """At most alpha, with room for a p-value such as 1/20 that rounding put just above it."""
     return pvalue <= alpha * (1 + 1e-9)
 
 
-def asymptotic_pvalue(null: ChiBarSquared, value: float) -> PValue:
-    """A large-sample p-value, with the error of any simulated weights."""
-    return PValue(null.pvalue(value), "asymptotic", null.pvalue_se(value))
+def count_beyond(bars: Sequence[float], shuffles: Iterable[Floats]) -> Floats:
+    """How many of the statistics, which come in chunks, reach each bar. NaN counts."""
+    floors, hits = tie_floor(np.array(bars), _TIES)[:, None], np.zeros(len(bars))
+    for chunk in shuffles:
+        hits += np.sum(~(chunk < floors), axis=1)
+    return hits
 
 
 def from_hits(hits: float, draws: int) -> PValue:
@@ -50,19 +55,11 @@ def affordable_draws(n_resamples: int, work: float) -> int:
     """Draws for resampling that nobody asked for: fewer, in proportion, if each is costly."""
     share = RESAMPLING_WORK / (_USUAL_DRAWS * work)
     draws = n_resamples if share >= 1 else 100 * int(share * (n_resamples + 1) / 100) - 1
-    return max(draws, _LEAST_DRAWS)
+    return max(draws, LEAST_DRAWS)
 
 
-def is_stronger(pvalue: Any, statistic: Any, rival_pvalue: Any, rival_statistic: Any) -> Any:
-    """Whether one direction beats the other: by its p-value, or in a tie by its statistic.
-
-    Rounding must not choose between mirror images, so a full tie is no win.
-    """
-    tied = np.abs(pvalue - rival_pvalue) <= 1e-9 * rival_pvalue
-    return np.where(tied, statistic > rival_statistic * (1 + 1e-9), pvalue < rival_pvalue)
-
-
-def overruling(main: PValue, check: Callable[[], PValue | None], alpha: float) -> PValue | None:
-    """The second opinion if it denies a significant `main`. Only then is it worth finding."""
-    found = check() if is_significant(main.value, alpha) else None
-    return found if found and not is_significant(found.value, alpha) else None
+def holm(pvalues: Sequence[float]) -> Floats:
+    """Holm's adjusted p-values. An undefined one counts as a test, and stays undefined."""
+    order = np.argsort(pvalues)
+    scaled = np.array(pvalues, dtype=float)[order] * np.arange(len(order), 0, -1)
+    return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)]

@@ -10,7 +10,7 @@ from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.other_orders import weaker_orders
 from ordtest._core.statistics import G2, Statistic, evaluate
 from ordtest._core.wilcoxon import rank_trend
-from ordtest._inference.procedure import Procedure
+from ordtest._inference.settings import Settings
 
 _POPULATION = 1e12
 # G2 per subject that rounding may leave between probabilities and an order that they obey.
@@ -21,14 +21,14 @@ _TRIALS_TO_CHECK = 40
 class Population:
     """The effect that `probs` states, in the direction of the test that suits it best."""
 
-    def __init__(self, probs: Floats, sizes: Floats | Ints, procedure: Procedure) -> None:
+    def __init__(self, probs: Floats, sizes: Floats | Ints, settings: Settings) -> None:
         joint = np.rint(_POPULATION * probs * (sizes / sizes.sum())[:, None])
         self._joint = joint[joint.any(1)][:, joint.any(0)][None]
-        self._procedure = procedure
+        self._settings = settings
         self._has_effect = min(self._joint.shape[1:]) > 1 and not np.allclose(
             probs, probs[0], rtol=1e-9, atol=0
         )
-        self._hypothesis = max(procedure.hypotheses, key=lambda h: self._per_subject(G2, h))
+        self._hypothesis = max(settings.hypotheses, key=lambda h: self._per_subject(G2, h))
 
     @property
     def effect(self) -> float:
@@ -37,14 +37,14 @@ class Population:
 
     def wrong_direction(self) -> str | None:
         """What to say if the effect opposes a one-sided alternative."""
-        one_sided = self._procedure.sides == 1 and self._hypothesis.is_ordered
+        one_sided = self._settings.sides == 1 and self._hypothesis.is_ordered
         if not (one_sided and self._has_effect):
             return None
         if rank_trend([self._joint]) != -self._hypothesis.sign:
             return None
         return (
             "The effect in probs is in the wrong direction for "
-            f"alternative={self._procedure.alternative!r}. Swap the rows, invert the odds "
+            f"alternative={self._settings.alternative!r}. Swap the rows, invert the odds "
             "ratio or change alternative."
         )
 
@@ -77,13 +77,13 @@ _CROSSING = (
 )
 
 
-def would_refuse(procedure: Procedure, probs: Floats, sizes: Ints) -> bool:
+def would_refuse(settings: Settings, probs: Floats, sizes: Ints) -> bool:
     """Whether a tenth or more of such trials are beyond the exact method's budget."""
     trials = np.random.default_rng(0).multinomial(sizes, probs, (_TRIALS_TO_CHECK, len(sizes)))
-    statistic = procedure.statistic.canonical
+    statistic = settings.statistic.canonical
     found = [
         (value, table, hypothesis)
-        for hypothesis in procedure.hypotheses
+        for hypothesis in settings.hypotheses
         for _, stack in without_empty_lines(trials.astype(float))
         for value, table in zip(evaluate(stack, [statistic], hypothesis)[0], stack, strict=True)
         if value > 0
@@ -96,9 +96,9 @@ def would_refuse(procedure: Procedure, probs: Floats, sizes: Ints) -> bool:
     return not is_affordable(table, statistic, value, hypothesis, EXACT_WORK)
 
 
-def warn_if_refused(procedure: Procedure, probs: Floats, sizes: Ints) -> None:
+def warn_if_refused(settings: Settings, probs: Floats, sizes: Ints) -> None:
     """Warn if `fit` would refuse the trial that was planned."""
-    if procedure.method == "exact" and would_refuse(procedure, probs, sizes):
+    if settings.method == "exact" and would_refuse(settings, probs, sizes):
         warn(
             f"With groups of {', '.join(f'{n:,}' for n in sizes)}, fit would refuse many or "
             'all such trials as beyond the work budget of method="exact". Plan and analyse '

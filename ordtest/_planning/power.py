@@ -12,7 +12,7 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import MAX_SUBJECTS, check_probability
 from ordtest._common.errors import warn
 from ordtest._common.progress import progress_bar
-from ordtest._inference.procedure import Procedure
+from ordtest._inference.settings import Settings
 from ordtest._planning.cautions import Population, warn_if_refused
 from ordtest._planning.effects import as_allocation, as_probs, as_sizes
 from ordtest._planning.rates import rejection_rates
@@ -34,7 +34,7 @@ class PowerResult:
 
 
 def power(
-    procedure: Procedure,
+    settings: Settings,
     probs: Any,
     nobs: Any,
     alpha: float,
@@ -44,33 +44,33 @@ def power(
     """See `LROrderTest.power`."""
     alpha = check_probability("alpha", alpha)
     probs, sizes = as_probs("probs", probs), as_sizes(nobs, probs)
-    population = Population(probs, sizes, procedure)
+    population = Population(probs, sizes, settings)
     if problem := population.wrong_direction():
         warn(problem)
     else:
         population.warn_if_unordered()
-    found = _power(procedure, alpha, probs, sizes, n_sim, n_jobs)
-    warn_if_refused(procedure, probs, sizes)
+    found = _power(settings, alpha, probs, sizes, n_sim, n_jobs)
+    warn_if_refused(settings, probs, sizes)
     return found
 
 
 def _power(
-    procedure: Procedure,
+    settings: Settings,
     alpha: float,
     probs: Floats,
     sizes: Ints,
     n_sim: int | None,
     n_jobs: int | None,
 ) -> PowerResult:
-    rules = rules_for(procedure, [procedure.statistic.canonical], alpha)
-    found = rejection_rates(rules, [probs], sizes, procedure.seed, n_sim, n_jobs)
+    rules = rules_for(settings, [settings.statistic.canonical], alpha)
+    found = rejection_rates(rules, [probs], sizes, settings.seed, n_sim, n_jobs)
     return PowerResult(
         tuple(sizes.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
     )
 
 
 def sample_size(
-    procedure: Procedure,
+    settings: Settings,
     probs: Any,
     target: float,
     alpha: float,
@@ -79,19 +79,19 @@ def sample_size(
     n_jobs: int | None,
 ) -> PowerResult:
     """See `LROrderTest.sample_size`."""
-    rule, *_ = rules_for(procedure, [], check_probability("alpha", alpha))
+    rule, *_ = rules_for(settings, [], check_probability("alpha", alpha))
     probs = as_probs("probs", probs)
     allocation = as_allocation(ratio, len(probs))
     if check_probability("power", target) <= alpha:
         raise ValueError(
             f"power must exceed alpha ({alpha}), which chance alone gives; got {target}."
         )
-    if procedure.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
+    if settings.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
         raise ValueError(
-            f"The power is unreachable: with n_resamples={procedure.n_resamples} no p-value "
+            f"The power is unreachable: with n_resamples={settings.n_resamples} no p-value "
             f"is as small as alpha={alpha}. Raise n_resamples."
         )
-    population = Population(probs, allocation, procedure)
+    population = Population(probs, allocation, settings)
     if problem := population.wrong_direction():
         raise ValueError(problem)
     population.warn_if_unordered()
@@ -100,7 +100,7 @@ def sample_size(
     def at(unit: int) -> PowerResult:
         if unit not in tried:
             sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
-            tried[unit] = _power(procedure, alpha, probs, sizes, n_sim, n_jobs)
+            tried[unit] = _power(settings, alpha, probs, sizes, n_sim, n_jobs)
             advance(1)
         return tried[unit]
 
@@ -120,7 +120,7 @@ def sample_size(
             f"A power of {target} is unreachable with up to 1e12 subjects, because the "
             "groups in probs differ too little or not at all. State a larger effect."
         )
-    warn_if_refused(procedure, probs, np.array(tried[unit].nobs))
+    warn_if_refused(settings, probs, np.array(tried[unit].nobs))
     return tried[unit]
 
 

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from ordtest._common.arrays import Bools, Floats
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import WILCOXON, Statistic
-from ordtest._inference.procedure import Procedure
 from ordtest._inference.pvalue import is_significant
+from ordtest._inference.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,10 @@ class Rule:
         return (values > 0) | self.is_rank
 
 
-def rules_for(
-    procedure: Procedure, statistics: Sequence[Statistic], alpha: float
-) -> list[Rule]:
+def rules_for(settings: Settings, statistics: Sequence[Statistic], alpha: float) -> list[Rule]:
     """One rule per direction, sharing `alpha`. A trial is rejected if any of them rejects."""
-    share = alpha / procedure.sides
+    share = alpha / settings.sides
     return [
-        Rule(each, statistics, share, procedure.method, procedure.n_resamples)
-        for each in procedure.hypotheses
+        Rule(each, statistics, share, settings.method, settings.n_resamples)
+        for each in settings.hypotheses
     ]

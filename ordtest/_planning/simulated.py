@@ -17,7 +17,7 @@ from ordtest._common.progress import progress_bar, tracked
 from ordtest._core.quantiles import critical_value
 from ordtest._core.statistics import evaluate
 from ordtest._effects.shares import cut_correlations
-from ordtest._inference.trust import is_sparse
+from ordtest._inference.sparseness import is_sparse
 from ordtest._planning.boundary import settle
 from ordtest._planning.rule import Rule
 from ordtest._planning.trials import by_exact, by_monte_carlo, by_weights

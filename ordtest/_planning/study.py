@@ -13,7 +13,7 @@ from ordtest._common.checks import check_probability
 from ordtest._common.progress import showing
 from ordtest._core.divergence import as_divergences, divergence_label
 from ordtest._core.statistics import G2, WILCOXON, X2, both_families
-from ordtest._inference.procedure import make_procedure
+from ordtest._inference.settings import check_settings
 from ordtest._planning.cautions import Population
 from ordtest._planning.effects import as_distributions, as_probs, as_sizes
 from ordtest._planning.rates import Rates, rejection_rates
@@ -114,7 +114,7 @@ def power_study(
     3         S         1.0  0.0443   True
     4         W         NaN  0.0523   True
     """
-    procedure = make_procedure(
+    settings = check_settings(
         alternative=alternative, method=method, n_resamples=n_resamples, rng=rng, simulates=True
     )
     effects = _effects(probs)
@@ -130,12 +130,12 @@ def power_study(
         for effect in effects.values()
     ]
     scenarios, places = np.unique([*effects.values(), *nulls], axis=0, return_inverse=True)
-    rules = rules_for(procedure, statistics, check_probability("alpha", alpha))
+    rules = rules_for(settings, statistics, check_probability("alpha", alpha))
     for name, effect in effects.items():
         where = f"probs[{name!r}]" if isinstance(probs, Mapping) else "probs"
-        Population(effect, sizes, procedure).warn_if_unordered(where)
+        Population(effect, sizes, settings).warn_if_unordered(where)
     with showing(progress):
-        found = rejection_rates(rules, list(scenarios), sizes, procedure.seed, n_sim, n_jobs)
+        found = rejection_rates(rules, list(scenarios), sizes, settings.seed, n_sim, n_jobs)
     labels = {
         "statistic": [each.family for each in shown],
         "divergence": [

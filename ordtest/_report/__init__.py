@@ -1,1 +1,1 @@
-"""Summaries, dictionaries and plots. They take plain records, and compute no test."""
+"""Summaries, dictionaries, plots and pages. They take a `Record`, and compute no test."""

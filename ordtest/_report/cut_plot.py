@@ -17,7 +17,7 @@ from ordtest._report.canvas import (
     thinned,
 )
 from ordtest._report.formats import confidence, number
-from ordtest._results.words import group_name, level_name
+from ordtest._report.words import group_name, level_name
 
 _MOST_TICKS = 24
 

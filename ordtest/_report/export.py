@@ -1,37 +1,61 @@
-"""A record as a dictionary that is valid JSON. Keys are only ever added."""
+"""A record for programs: as valid JSON, whose keys are only ever added, or as a frame."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import PValue
-from ordtest._results.record import Finding, Record
+from ordtest._report.record import Finding, Record
+
+_DIRECTIONS = {1: "later", -1: "earlier"}
+_INTERVAL, _PVALUES = ["estimate", "lower", "upper"], ["pvalue", "pvalue_adjusted"]
+_COLUMNS = ["kind", *_INTERVAL, "statistic", *_PVALUES, "method"]
 
 
 def as_dict(record: Record) -> dict[str, Any]:
     """Everything in the summary, and the fits."""
-    main, order, statement = record.main, record.order_test, record.statement
+    main, details, statement = record.main, record.details, record.statement
+    order, verdict, scale = details.order_test, record.verdict, record.scale
     content = {
+        "verdict": verdict.name,
+        "conclusion": record.conclusion,
         **_test(main.statistic, main.result),
         **_labelled(record.table.index, record.table.columns, record.table.to_numpy()),
+        "alpha": record.alpha,
+        "best": str(scale.levels[-1 if scale.best > 0 else 0]) if scale.best else None,
+        "missing": record.missing.astype(np.int64),
         "family": main.family,
         "divergence": main.divergence,
-        "alternative": record.alternative,
+        "alternative": record.settings.alternative,
         "direction": record.direction,
-        "order": record.order,
+        "order": record.settings.order.name,
+        "directions": {
+            _DIRECTIONS[sign]: {
+                "pvalue": found.value,
+                "method": found.method,
+                "level": verdict.level(sign),
+                "shown": verdict.shows(sign),
+            }
+            for sign, found in verdict.towards.items()
+        },
         "conditional": record.conditional and _test(main.statistic, record.conditional),
         "hypotheses": {"null": statement.null, "alternative": statement.alternative},
         "order_test": None if order is None else _test(order.statistic, order.result),
-        "weights": record.weights,
-        "statistics": [_member(each) for each in record.families],
+        "weights": record.distribution.weights,
+        "statistics": [_member(each) for each in details.families],
         "notes": list(record.notes),
-        "conclusion": record.conclusion,
     }
-    if record.strata:
+    return dict(_plain(content | _details(record) | _effects(record)))
+
+
+def _details(record: Record) -> dict[str, Any]:
+    details = record.details
+    content: dict[str, Any] = {}
+    if details.strata:
         content["strata"] = [
             {
                 "name": line.name,
@@ -39,29 +63,64 @@ def as_dict(record: Record) -> dict[str, Any]:
                 **_labelled(line.groups, line.levels, line.counts),
                 "table": line.counts.astype(np.int64),
             }
-            for line in record.strata
+            for line in details.strata
         ]
     else:
         content["table"] = record.table.to_numpy()
-    if record.params is not None:
-        content["fittedvalues"] = record.fitted
-        content["params"] = record.params.to_dict()
-    if record.odds_ratios is not None:
-        content["odds_ratios"] = record.odds_ratios.reset_index().to_dict("records")
-    if ranks := record.wilcoxon:
+    if details.params is not None:
+        content["fittedvalues"] = details.fitted
+        content["params"] = details.params.to_dict()
+    if details.odds_ratios is not None:
+        content["odds_ratios"] = details.odds_ratios.reset_index().to_dict("records")
+    if ranks := details.wilcoxon:
         content["wilcoxon"] = {**_test(ranks.statistic, ranks.result), "z": ranks.z}
-    for key, result in (("superiority", record.superiority), ("dominance", record.dominance)):
-        if result:
-            content[key] = asdict(result)
-    if record.cutpoints is not None:
-        content["cutpoints"] = record.cutpoints.reset_index().to_dict("records")
-    if record.effects is not None:
-        content["effects"] = record.effects.to_dict("index")
-    if record.design:
-        content["design"] = record.design
-    if record.scores is not None:
-        content["scores"] = record.scores.to_numpy()
-    return dict(_plain(content))
+    if details.design:
+        content["design"], content["expect"] = details.design, record.settings.expect
+    if details.scores is not None:
+        content["scores"] = details.scores.to_numpy()
+    return content
+
+
+def _effects(record: Record) -> dict[str, Any]:
+    if (arms := record.versus_control) is not None:
+        lines = zip(arms.index, arms.to_dict("records"), strict=True)
+        return {"versus_control": [{"group": str(label), **line} for label, line in lines]}
+    if (two := record.two_groups) is None:
+        return {}
+    content: dict[str, Any] = {"superiority": two.superiority}
+    if two.cutpoints is not None and two.effects is not None:
+        content["dominance"] = two.dominance
+        content["cutpoints"] = two.cutpoints.reset_index().to_dict("records")
+        content["effects"] = two.effects.to_dict("index")
+    return content
+
+
+def as_frame(record: Record) -> pd.DataFrame:
+    """A row per test and effect, with the same columns for every kind of results."""
+    main, details = record.main, record.details
+    tests = {"equality": _test(main.statistic, main.result)}
+    if record.conditional:
+        tests["conditional"] = _test(main.statistic, record.conditional)
+    for sign, found in record.verdict.towards.items():
+        tests[_DIRECTIONS[sign]] = _test(math.nan, found)
+    for name, test in (("order", details.order_test), ("wilcoxon", details.wilcoxon)):
+        if test:
+            tests[name] = _test(test.statistic, test.result)
+    content, effects = _effects(record), {}
+    if dominance := content.get("dominance"):
+        tests[f"dominance[{dominance['direction']}]"] = {**dominance, "method": "asymptotic"}
+        effects = content["effects"]
+    for line in content.get("cutpoints", ()):
+        effects[f"difference[{line['cut']}]"] = {**line, "estimate": line["difference"]}
+        limits = (line[f"odds_ratio{end}"] for end in ("", "_lower", "_upper"))
+        effects[f"odds_ratio[{line['cut']}]"] = dict(zip(_INTERVAL, limits, strict=True))
+    for line in content.get("versus_control", ()):
+        tests[f"versus_control[{line['group']}]"] = {key: line[key] for key in _PVALUES}
+        limits = (line[key] for key in ("win_odds", "lower", "upper"))
+        effects[f"win_odds[{line['group']}]"] = dict(zip(_INTERVAL, limits, strict=True))
+    rows = [{**line, "kind": "test"} for line in tests.values()]
+    rows += [{**line, "kind": "effect"} for line in effects.values()]
+    return pd.DataFrame(rows, pd.Index([*tests, *effects], name="term"), _COLUMNS)
 
 
 def _test(statistic: float, found: PValue) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 
 from ordtest._inference.pvalue import PValue
-from ordtest._results.record import Finding
+from ordtest._report.record import Finding
 
 
 class Number(str):

@@ -1,7 +1,7 @@
 """A paragraph on the methods behind a record, fit to go into a paper."""
 
 from ordtest._report.formats import confidence
-from ordtest._results.record import Record
+from ordtest._report.record import Record
 
 _CITATION = (
     "N. Martín, R. Mata and L. Pardo (2014), Comparing two treatments in terms of the "
@@ -11,13 +11,13 @@ _CITATION = (
 
 def methods_paragraph(record: Record, version: str) -> str:
     """The test, its p-value, the intervals, the software and the citation."""
-    sentences = [_test(record), _pvalue(record)]
-    if record.order_test:
+    sentences = [_test(record), _pvalue(record), _verdict(record)]
+    if record.details.order_test:
         sentences.append(
             "The order test takes the order as its null hypothesis, and is calibrated at "
-            f"independence ({record.order_test.result.method} p-value)."
+            f"independence ({record.details.order_test.result.method} p-value)."
         )
-    if record.cutpoints is not None:
+    if record.two_groups and record.two_groups.cutpoints is not None:
         sentences.append(
             f"Differences at the cuts have Newcombe's intervals, simultaneous at "
             f"{confidence(record.alpha)} through the largest absolute z. Dominance is an "
@@ -27,7 +27,8 @@ def methods_paragraph(record: Record, version: str) -> str:
         if record.is_adjusted:
             sentences.append(
                 "Effects are weighted means of those within any strata, adjusted for any "
-                "covariates, with sandwich variances."
+                "covariates, with sandwich variances. The common odds ratio is conditional "
+                "on them."
             )
         else:
             sentences.append(
@@ -38,17 +39,31 @@ def methods_paragraph(record: Record, version: str) -> str:
     return " ".join(sentences)
 
 
+def _verdict(record: Record) -> str:
+    if record.verdict.groups > 2:
+        return (
+            "Each later group was compared with the first alone, with Holm's adjustment, and "
+            "Bonferroni's for the intervals."
+        )
+    later, earlier = (f"{record.verdict.level(sign):g}" for sign in (1, -1))
+    return (
+        "The direction comes from two one-sided tests against the likelihood ratio order, at "
+        f"the levels {later} (later) and {earlier} (earlier)."
+    )
+
+
 def _test(record: Record) -> str:
     against = record.statement.title.partition(" against ")[2]
     sentence = (
         f"Equality of the groups was tested against {against}, with no scores for the levels"
     )
-    if record.design:
-        return f"{sentence}, by a score test for this design: {record.design}."
-    if record.strata:
-        return (
-            f"{sentence}, by the sum of {record.main.name} over {len(record.strata):,} strata."
-        )
+    if record.details.design:
+        shift = ""
+        if record.settings.expect == "shift" and record.direction:
+            shift = ", narrowed towards a shift by proportional odds rank residuals,"
+        return f"{sentence}, by a score test{shift} for this design: {record.details.design}."
+    if strata := len(record.details.strata):
+        return f"{sentence}, by the sum of {record.main.name} over {strata:,} strata."
     return f"{sentence}, by the statistic {record.main.name}."
 
 
@@ -57,9 +72,10 @@ def _pvalue(record: Record) -> str:
     limit = "chi-bar-squared" if record.direction else "chi-squared"
     how = {
         "asymptotic": f"comes from the large-sample {limit} distribution",
-        "exact": "is exact, given both margins",
+        "exact": "is exact, given "
+        + ("the clusters' outcomes" if record.details.design else "both margins"),
         "monte-carlo": f"comes from {found.draws:,} shuffles of the groups within any strata",
     }[found.method]
-    if record.alternative == "either":
+    if record.settings.alternative == "either":
         return f"The p-value is twice the smaller one-sided one, which {how}."
     return f"The {'one-sided ' if record.direction else ''}p-value {how}."

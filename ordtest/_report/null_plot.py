@@ -8,7 +8,7 @@ from ordtest._common.arrays import Floats
 from ordtest._core.chibar import ChiBarSquared
 from ordtest._report.canvas import COLOURS, get_axes, root_figure
 from ordtest._report.formats import headline, number
-from ordtest._results.record import Finding
+from ordtest._report.record import Finding
 
 
 def plot_null(test: Finding, null: ChiBarSquared, resamples: Floats | None, ax: Any) -> Any:

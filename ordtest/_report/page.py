@@ -5,25 +5,26 @@ import io
 import re
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from ordtest._common.errors import import_extra, silenced
+from ordtest._common.output import write_whole
 from ordtest._report.methods import methods_paragraph
-from ordtest._report.summary import CONCLUSION, summarise
+from ordtest._report.record import Record
+from ordtest._report.summary import CONCLUSION, VERDICT, summarise
 from ordtest._report.tables import CHARSET, SummaryTable
-from ordtest._results.record import Record
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: #fff;
   max-width: 60em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word; }
-h1 { font-size: 1.5em; }
+h1 { font-size: 1.4em; line-height: 1.3; }
 h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #ccc; break-after: avoid; }
-.conclusion { font-size: 1.08em; background: #f2f7fb; border-left: 4px solid #0072b2;
-  padding: 0.8em 1em; }
+header { background: #f5f5f5; border-left: 4px solid #555; padding: 0.2em 1em; }
+header p { font-size: 1.08em; }
+.short, .long, figure { overflow-x: auto; }
 figure { margin: 1.5em 0; break-inside: avoid; }
 figcaption { font-weight: bold; margin-bottom: 0.4em; }
-svg { width: 100%; height: auto; }
+svg { width: 100%; min-width: 38em; height: auto; }
 table { font-variant-numeric: tabular-nums; }
 tr { break-inside: avoid; }
 caption { break-after: avoid; }
@@ -32,6 +33,7 @@ caption { break-after: avoid; }
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
   svg { max-height: 220mm; }
   .short { break-inside: avoid; }
+  .short, .long, figure { overflow-x: visible; }
 }
 """
 _SHORT_TABLE = 25
@@ -39,6 +41,8 @@ _TECHNICAL = (
     "Power-divergence",
     "Wilcoxon",
     "Van Elteren",
+    "Adjusted rank",
+    "Rising scores",
     "Chi-bar",
     "Local odds",
     "Each stratum",
@@ -55,14 +59,15 @@ def write_page(
     # What a colleague asks next comes before the checks that a statistician wants.
     tables.sort(key=lambda table: table.title.startswith(_TECHNICAL))
     question = SummaryTable(
-        "Hypotheses", [], [row for row in first.rows if row[0] != CONCLUSION]
+        first.title, [], [row for row in first.rows if row[0] not in (CONCLUSION, VERDICT)]
     )
     title = html.escape(first.title)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        f'<h2>{CONCLUSION}</h2>\n<p class="conclusion">{html.escape(record.conclusion)}</p>',
+        f'<meta name="description" content="{html.escape(record.conclusion)}">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+        *_opening(record),
         "<h2>Figures</h2>",
         *(
             f"<figure>\n<figcaption>{caption}</figcaption>\n{_svg(figure, caption)}</figure>"
@@ -71,12 +76,22 @@ def write_page(
         "<h2>Tables</h2>",
         *map(_block, [question, *tables]),
     ]
-    if record.notes:
-        items = (f"<li>{html.escape(note)}</li>" for note in record.notes)
+    if notes := [note for note in record.notes if note not in record.warnings]:
+        items = (f"<li>{html.escape(note)}</li>" for note in notes)
         lines += ["<h2>Notes</h2>\n<ol>", *items, "</ol>"]
     methods = html.escape(methods_paragraph(record, version))
     lines.append(f"<h2>Methods</h2>\n<p>{methods}</p>\n</body>\n</html>\n")
-    Path(path).expanduser().write_bytes("\n".join(lines).encode("utf-8", "replace"))
+    write_whole(path, "\n".join(lines).encode("utf-8", "replace"))
+
+
+def _opening(record: Record) -> list[str]:
+    """The verdict, the rest of the conclusion and any warnings, in neutral colours."""
+    rest = html.escape(record.conclusion.removeprefix(record.headline))
+    lines = [f"<header>\n<h1>{html.escape(record.headline)}</h1><p>{rest}</p>\n</header>"]
+    if record.warnings:
+        items = (f"<li>{html.escape(warning)}</li>" for warning in record.warnings)
+        lines += ["<h2>Warnings</h2>\n<ul>", *items, "</ul>"]
+    return lines
 
 
 def _block(table: SummaryTable) -> str:

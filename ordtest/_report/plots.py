@@ -20,7 +20,7 @@ from ordtest._report.canvas import (
     thinned,
 )
 from ordtest._report.formats import headline
-from ordtest._results.record import Finding, stratum_name
+from ordtest._report.record import Finding, stratum_name
 
 _MOST_TICKS = 16
 _MOST_BARS = 40

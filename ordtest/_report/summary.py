@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ordtest._inference.procedure import SIGNS
+from ordtest._inference.settings import SIGNS
 from ordtest._report import effect_tables
 from ordtest._report.effect_tables import ABSENT
 from ordtest._report.formats import (
@@ -18,14 +18,13 @@ from ordtest._report.formats import (
     tail,
     whole,
 )
+from ordtest._report.record import Finding, RankFinding, Record
 from ordtest._report.tables import Summary, SummaryTable
-from ordtest._results.record import Finding, Record
-from ordtest._results.words import far_end
 
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64
 _LEAST_WEIGHT = 1e-10
-CONCLUSION = "Conclusion"
+CONCLUSION, VERDICT = "Conclusion", "Verdict"
 
 
 def summarise(record: Record) -> Summary:
@@ -43,6 +42,10 @@ def summarise(record: Record) -> Summary:
         _scores,
         effect_tables.cutpoints,
         effect_tables.effects,
+        effect_tables.estimands,
+        effect_tables.versus_control,
+        effect_tables.directions,
+        _rank_residuals,
         _notes,
     )
     return Summary([part(record) for part in parts])
@@ -55,6 +58,7 @@ def _chain(labels: Iterable[Any]) -> str:
 def _hypotheses(record: Record) -> SummaryTable:
     rows = [
         [CONCLUSION, record.conclusion],
+        [VERDICT, effect_tables.verdict_in_words(record, record.verdict.name)],
         ["H0", record.statement.null],
         ["H1", record.statement.alternative],
         ["Groups", _chain(record.table.index)],
@@ -66,14 +70,18 @@ def _hypotheses(record: Record) -> SummaryTable:
         f"{role}: {axis.name}" for role, axis in axes.items() if axis.name is not None
     ]:
         rows.append(["Variables", "; ".join(names)])
-    if record.design:
-        rows.append(["Design", record.design])
+    if covariates := record.details.covariates:
+        rows.append(
+            ["Covariates", "; ".join(f"{name}: a {covariates[name]}" for name in covariates)]
+        )
+    if record.details.design:
+        rows.append(["Design", record.details.design])
     return SummaryTable(record.statement.title, [], rows)
 
 
 def _counts(record: Record) -> SummaryTable:
     """Levels go down the page, where any number of long labels fits."""
-    if record.strata:
+    if record.details.strata:
         return ABSENT
     corner, table = "Level", record.table.T
     most = _ROOM_FOR_COUNTS // (max(len(whole(table.to_numpy().sum())), 6) + 2)
@@ -94,15 +102,17 @@ def _test_row(name: str, test: Finding) -> list[str]:
 
 def _tests(record: Record) -> SummaryTable:
     rows = [_test_row(f"H0 against H1: {record.main.name}", record.main)]
-    if record.order_test:
-        rows.append(_test_row("Order test (null: H1)", record.order_test))
+    if record.details.order_test:
+        rows.append(_test_row("Order test (null: H1)", record.details.order_test))
     if record.conditional:
         conditional = replace(record.main, result=record.conditional)
         rows.append(_test_row(f"Conditional: {record.main.name}", conditional))
-    if test := record.dominance:
-        name = f"Dominance towards {far_end(record.table.columns, SIGNS[test.direction][0])}"
-        name += f", margin {test.margin:g}: z" if test.margin else ": z"
-        rows.append([name, number(test.statistic), probability(test.pvalue), "asymptotic"])
+    if record.two_groups and (test := record.two_groups.dominance):
+        name = f"Dominance towards {record.scale.end(SIGNS[test['direction']][0])}"
+        name += f", margin {test['margin']:g}: z" if test["margin"] else ": z"
+        rows.append(
+            [name, number(test["statistic"]), probability(test["pvalue"]), "asymptotic"]
+        )
     return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
 
 
@@ -116,20 +126,20 @@ def _strata(record: Record) -> SummaryTable:
             tail(line.statistic, line.result),
             line.result.method,
         ]
-        for line in record.strata
+        for line in record.details.strata
     ]
     header = ["Stratum", "n", "groups", "levels", "statistic", "p-value", "method"]
     return SummaryTable("Each stratum alone", header, rows)
 
 
 def _families(record: Record) -> SummaryTable:
-    methods = {each.result.method for each in record.families}
+    methods = {each.result.method for each in record.details.families}
     mixed = len(methods) > 1
     header = ["lambda"]
     rows: dict[Any, list[str]] = {}
     for family in "TS":
         header += [family, "p-value", "method"] if mixed else [family, "p-value"]
-    for each in record.families:
+    for each in record.details.families:
         row = rows.setdefault(each.divergence, [Number(f"{each.divergence:.4g}")])
         row += [number(each.statistic), tail(each.statistic, each.result)]
         if mixed:
@@ -141,8 +151,16 @@ def _families(record: Record) -> SummaryTable:
 
 
 def _wilcoxon(record: Record) -> SummaryTable:
-    if (test := record.wilcoxon) is None:
-        return ABSENT
+    test = record.details.wilcoxon
+    return _ranks(test) if test and not test.is_of_residuals else ABSENT
+
+
+def _rank_residuals(record: Record) -> SummaryTable:
+    test = record.details.wilcoxon
+    return _ranks(test) if test and test.is_of_residuals else ABSENT
+
+
+def _ranks(test: RankFinding) -> SummaryTable:
     rank_sum = Number(f"{test.statistic:.1f}".removesuffix(".0"))
     rows = [
         [rank_sum, number(test.z), probability(found.value), method_name(found)]
@@ -153,10 +171,10 @@ def _wilcoxon(record: Record) -> SummaryTable:
 
 
 def _weights(record: Record) -> SummaryTable:
-    weights = record.weights
+    weights = record.distribution.weights
     shown = np.flatnonzero(weights >= _LEAST_WEIGHT)
     title = "Chi-bar-squared weights"
-    if record.weights_are_simulated:
+    if record.distribution.weights_se.any():
         title += ", simulated"
     if len(shown) < len(weights):
         title += " (negligible ones left out)"
@@ -170,7 +188,8 @@ def _weights(record: Record) -> SummaryTable:
 
 
 def _odds_ratios(record: Record) -> SummaryTable:
-    if (ratios := record.odds_ratios) is None or ratios.empty or not record.shows_odds_ratios:
+    ratios = record.details.odds_ratios
+    if ratios is None or ratios.empty or not record.settings.order.has_families:
         return ABSENT
     title = f"Local odds ratios, with {confidence(record.alpha)} intervals"
     header, labels = ["Groups", "Levels"], list(ratios.index)
@@ -185,7 +204,7 @@ def _odds_ratios(record: Record) -> SummaryTable:
 
 
 def _scores(record: Record) -> SummaryTable:
-    if (scores := record.scores) is None or scores.hasnans:
+    if (scores := record.details.scores) is None or scores.hasnans:
         return ABSENT
     rows = [[str(level), number(score, 3)] for level, score in scores.items()]
     return SummaryTable("Rising scores that best separate the groups", ["Level", "score"], rows)

@@ -32,14 +32,23 @@ _INNER_FORMULA = re.compile(r"""(?<=[;\t\n])(?=[ "]*[=+\-@])""")
 
 @dataclass(frozen=True)
 class SummaryTable:
-    """One titled table of a `Summary`."""
+    """One titled table of a `Summary`.
+
+    Attributes
+    ----------
+    title : str
+        The heading.
+    header : sequence of str
+        The column names; empty for a list of statements.
+    rows : sequence of sequence of str
+        The cells, as they are printed.
+    """
+
+    __module__ = "ordtest"
 
     title: str
-    """The heading."""
     header: Sequence[str]
-    """The column names; empty for a list of statements."""
     rows: Sequence[Sequence[str]]
-    """The cells, as they are printed."""
 
     @property
     def data(self) -> list[list[str]]:
@@ -135,6 +144,8 @@ class Summary:
     tables : list of SummaryTable
         Its parts, each with the same four export methods.
     """
+
+    __module__ = "ordtest"
 
     def __init__(self, tables: Sequence[SummaryTable]) -> None:
         self.tables = [table for table in tables if table.rows]

@@ -1,1 +1,1 @@
-"""The numbers and sentences of an analysis, under the labels that the user gave."""
+"""The results that users hold, with their notes and their conclusion."""

@@ -1,112 +1,311 @@
-"""At most four plain sentences on what the data show.
+"""About sixty words on what the data show: the verdict; its size, harm first; its limits.
 
-They never call an end of the scale good or bad, which only the user knows, and never
-take a large p-value for the absence of a difference.
+Every claim of direction is read from a `Verdict`. A large p-value is never taken for the
+absence of a difference.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from ordtest._common.arrays import Floats
-from ordtest._inference.pvalue import is_significant
-from ordtest._results.notes import p_equals
-from ordtest._results.values import DominanceResult
-from ordtest._results.words import far_end, group_name, level_name
+from ordtest._core.hypothesis import DIRECTIONS
+from ordtest._inference.direction import OneSidedTest, Verdict
+from ordtest._report.formats import confidence
+from ordtest._report.words import Scale, group_name, listed, p_equals
+from ordtest._results.comparison import Pair, familywise
+from ordtest._results.gaps import Gap, chosen_gaps, gaps_of
+from ordtest._results.notes import shares_missing
+from ordtest._validation.counts import Grid
 
-_MOST_WITH_FIGURES = 3
-_MOST_GROUPS = 6
+_MUCH_MISSING = 0.05
+_MOST_NAMES = 5
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Facts:
-    """What a conclusion rests on. The cuts compare the last group with the first."""
+class Conclusion:
+    """The sentences on a test, with `pairs` comparing each later group with the first."""
 
-    groups: Sequence[Any]
-    levels: Sequence[Any]
-    alpha: float
-    pvalue: float
-    """The one to trust: the conditional one, if it overrules `overruled`."""
-    sign: int
-    either: bool
-    scope: str = ""
-    """Such as "within strata"."""
-    overruled: float | None = None
-    contradicted: tuple[str, float] | None = None
-    """The order's title and the order test's p-value, if that rejects."""
-    stepped_down: Sequence[Any] = ()
-    """The groups that the step-down test tells from the first."""
-    shares: dict[int, Floats] = field(default_factory=dict)
-    """By later group: the first's and its own shares above each cut."""
-    cuts: pd.DataFrame | None = None
-    dominance: DominanceResult | None = None
-    unreached: Sequence[Any] = ()
-    """Levels at the ends of the scale that nobody has, whose cuts were not tested."""
-    ahead_pvalue: float = 1.0
-    """The dominance test's, with no margin."""
+    test: OneSidedTest
+    grid: Grid
+    verdict: Verdict
+    pairs: Sequence[Pair]
+    margin: float = 0.0
 
-    @property
-    def is_significant(self) -> bool:
-        return bool(is_significant(self.pvalue, self.alpha))
+    def sentences(self) -> list[str]:
+        """The first states the verdict, and can stand alone."""
+        if len(self.grid.rows) < 2:
+            return ["Only one group has subjects, so nothing can be compared."]
+        if len(self.grid.columns) < 2:
+            found = [f"Every subject is at {self._scale.name(0)}, so nothing can be compared."]
+        elif len(self.pairs) == 1:
+            found = self._two_groups(self.pairs[0])
+        else:
+            found = self._many_groups()
+        return [*found, *self._limits()]
 
+    def _two_groups(self, pair: Pair) -> list[str]:
+        shown = self.verdict.shown
+        every = gaps_of(pair)
+        gaps = self._harm_first(chosen_gaps(every, {1: shown}, self.grid.best))
+        if len(shown) == 2:
+            found = self._mixed(gaps)
+        else:
+            found = [self._one_way(shown[0], gaps) if shown else self._no_direction()]
+            found += [self._size(gap, every, pair) for gap in gaps]
+            if not gaps and every and not shown:
+                found.append(self._closeness(every, pair))
+        found += self._planned_test()
+        if len(shown) == len(gaps) == 1 and shown[0] != self._bad and len(every) > 1:
+            found += self._everywhere(shown[0], pair)
+        if self.margin and every:
+            found.append(self._margin(pair))
+        return found
 
-def conclude(facts: Facts) -> str:
-    """The test, the widest gap, what points the other way, and the verdict on every cut."""
-    if len(facts.groups) < 2:
-        return "Only one group has subjects, so nothing can be compared."
-    if len(facts.levels) < 2:
-        return f"Every subject is at {level_name(facts.levels[0])}, so nothing can be compared."
-    sentences = [_test(facts)]
-    if facts.cuts is not None and facts.dominance is not None:
-        sign = 1 if facts.dominance.direction == "increasing" else -1
-        scale = _Scale(facts.levels, sign)
-        sentences.append(_gap(facts, facts.cuts, scale))
-        sentences += _other_way(facts, scale)
-        sentences.append(_verdict(facts, facts.cuts, facts.dominance, scale))
-    return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
+    # The verdict.
 
+    def _one_way(self, sign: int, gaps: Sequence[Gap]) -> str:
+        claim = f"{self._name(1, first_word=True)} {self._lies(sign)} than {self._name(0)}"
+        if len(self.grid.columns) == 2:
+            return f"{claim} ({self._p_towards(sign)})."
+        if any(gap.sign != sign for gap in gaps):
+            other = self._lies(-sign, plural=True)
+            return (
+                f"{claim} on part of the scale ({self._p_towards(sign)}), but may {other} on "
+                "another."
+            )
+        return f"{claim} on at least part of the scale ({self._p_towards(sign)})."
 
-@dataclass(frozen=True)
-class _Scale:
-    """Speaks of each cut by its nearer end, where readers look for deaths and for cures."""
+    def _mixed(self, gaps: Sequence[Gap]) -> list[str]:
+        claim = f"{self._name(1, first_word=True)} has mixed effects against {self._name(0)}"
+        parts = [f"{self._more(gap)} ({self._shares(gap)})" for gap in gaps]
+        parts[1:] = [part.replace(" subjects", "", 1) for part in parts[1:]]
+        signs = [gap.sign for gap in gaps] if len(gaps) == 2 else [1, -1]
+        pvalues = " and ".join(self._p(self.verdict.towards[sign].value) for sign in signs)
+        return [
+            f"{claim}: {', and '.join(parts)}.",
+            f"Both directions are beyond chance (one-sided {pvalues}).",
+        ]
 
-    levels: Sequence[Any]
-    sign: int
+    def _no_direction(self) -> str:
+        both = f"{self._name(1, first_word=True)} and {self._name(0)}"
+        if self.verdict.rejects:
+            return f"{both} differ ({self._p_main}), but no direction is shown."
+        if math.isnan(self.verdict.main.value):
+            return _NO_PVALUE
+        claim = f"{both} are not shown to differ"
+        if planned := self.verdict.planned:
+            claim = (
+                f"{self._name(1, first_word=True)} is not shown to "
+                f"{self._lies(planned, plural=True)} than {self._name(0)}"
+            )
+        return f"{claim} ({self._p_main}), which does not rule out a difference."
 
-    @property
-    def end(self) -> str:
-        return far_end(self.levels, self.sign)
-
-    def is_upper(self, cut: int) -> bool:
-        twice, levels = 2 * (cut + 1), len(self.levels)
-        return twice > levels or (twice == levels and self.sign > 0)
-
-    def place(self, cut: int) -> str:
-        if self.is_upper(cut):
-            name = level_name(self.levels[cut + 1])
-            return name if cut == len(self.levels) - 2 else f"{name} or later"
-        name = level_name(self.levels[cut])
-        return name if cut == 0 else f"{name} or earlier"
-
-    def places(self, cuts: Sequence[int]) -> str:
-        """All of the cuts, with long runs given by their ends."""
-        names = []
-        for run in np.split(cuts, np.flatnonzero(np.diff(cuts) > 1) + 1):
-            if len(run) > _MOST_WITH_FIGURES:
-                names.append(f"every cut from {self.place(run[0])} to {self.place(run[-1])}")
+    def _many_groups(self) -> list[str]:
+        verdicts = familywise(self.pairs, self.verdict.alpha)[1]
+        shown = {pair.group: v.shown for pair, v in zip(self.pairs, verdicts, strict=True)}
+        claims, control = self._claims(shown), self._name(0)
+        signs = {sign for each in shown.values() for sign in each}
+        if self.verdict.rejects:
+            opening = f"The groups differ ({self._p_main})"
+            unshown = f", but no direction is shown for any one of them against {control}"
+            found = [f"{opening}: {claims}." if claims else f"{opening}{unshown}."]
+        elif math.isnan(self.verdict.main.value):
+            found = [_NO_PVALUE, *([f"But {claims}."] if claims else [])]
+        else:
+            opening = f"The planned test does not show that the groups differ ({self._p_main})"
+            if signs - {self._good}:
+                found = [f"{opening}, but {claims}."]
             else:
-                names += map(self.place, run)
-        return listed([f"at {name}" for name in names])
+                found = [f"{opening}, which does not rule out a difference."]
+                found += [f"Taken one by one {claims}."] if claims else []
+        against = -self.verdict.planned
+        if self.verdict.shows(against) and against not in signs:
+            found.append(
+                f"Somewhere on the scale, later groups {self._lies(against, plural=True)} than "
+                f"earlier ones (one-sided {self._p(self.verdict.towards[against].value)})."
+            )
+        every = [gap for pair in self.pairs for gap in gaps_of(pair)]
+        gaps = self._harm_first(chosen_gaps(every, shown, self.grid.best))
+        if not signs:
+            gaps = [replace(gap, is_aside=True) for gap in gaps]
+        return found + [self._size(gap, every, None) for gap in gaps]
 
-    def shares(self, cut: int, above: Sequence[float], first: str, later: str) -> str:
-        before, after = (each if self.is_upper(cut) else 1 - each for each in above)
-        digits = _digits([before, after, 1 - before, 1 - after, abs(after - before)])
-        return f"{after:.{digits}%} of {later} against {before:.{digits}%} of {first}"
+    def _claims(self, shown: dict[int, list[int]]) -> str:
+        """What is shown of each group against the first, harm first."""
+        bad, parts = self._bad or -1, []
+        for signs in ([bad], [1, -1], [-bad]):
+            if names := [self._name(group) for group in shown if shown[group] == signs]:
+                verb = self._lies(signs[0], plural=len(names) > 1)
+                if len(signs) == 2:
+                    verb = f"{'have' if names[1:] else 'has'} mixed effects"
+                parts.append(f"{listed(names, _MOST_NAMES)} {verb}")
+        scope = " on at least part of the scale" if len(self.grid.columns) > 2 else ""
+        return f"against {self._name(0)}, {', and '.join(parts)}{scope}" if parts else ""
+
+    # Its size.
+
+    def _size(self, gap: Gap, every: Sequence[Gap], pair: Pair | None) -> str:
+        """A gap's shares; for two groups' main gap, its interval too."""
+        shares = self._shares(gap, named=True)
+        if gap.is_aside:
+            return f"{self._more(gap, capital=True)} ({shares}), though this may be chance."
+        lead = self._more(gap, capital=True)
+        if len(every) > 1 and gap.size >= max(each.size for each in every) - _ROUNDING:
+            lead = f"The largest gap is at {self._place(gap)}"
+        if pair is None:
+            return f"{lead}: {shares}."
+        line = pair.cutpoints(self.verdict.alpha).iloc[gap.cut]
+        lower, upper = sorted(gap.side * line[["lower", "upper"]])
+        points, lower, upper = map(_points, (gap.side * line["difference"], lower, upper))
+        kind = "simultaneous interval" if len(every) > 1 else "interval"
+        interval = f"{confidence(self.verdict.alpha)} {kind} {lower} to {upper}"
+        return f"{lead}: {shares} ({points} points, {interval})."
+
+    def _closeness(self, every: Sequence[Gap], pair: Pair) -> str:
+        seen = math.ceil(100 * max(gap.size for gap in every) + _ROUNDING)
+        limits = pair.cutpoints(self.verdict.alpha)[["lower", "upper"]].abs().to_numpy()
+        return (
+            f"No gap between their shares reaches {seen} point{'s' * (seen > 1)}; the "
+            f"{confidence(self.verdict.alpha)} intervals allow up to "
+            f"{_points(limits.max()).lstrip('+')}."
+        )
+
+    def _more(self, gap: Gap, capital: bool = False) -> str:
+        word = "more" if gap.sign == gap.side else "fewer"
+        return f"{word.title() if capital else word} subjects are at {self._place(gap)}"
+
+    def _place(self, gap: Gap) -> str:
+        """The levels on one side of a gap's cut."""
+        scale, count = self._scale, len(self.grid.columns)
+        inner = gap.cut + 1 if gap.side > 0 else gap.cut
+        beyond = count - 1 - inner if gap.side > 0 else inner
+        if not beyond:
+            return scale.name(inner)
+        if scale.best:
+            return f"{scale.name(inner)} or {scale.way(gap.side)}"
+        return f"{scale.name(inner)} {'or' if beyond == 1 else 'to'} {scale.end(gap.side)}"
+
+    def _shares(self, gap: Gap, named: bool = False) -> str:
+        first, second = gap.shares
+        digits = _digits([first, second, 1 - first, 1 - second, gap.size])
+        own = f" of {self._name(gap.group)}" if named else ""
+        control = f" of {self._name(0)}" if named and len(self.pairs) > 1 else ""
+        return f"{second:.{digits}%}{own} against {first:.{digits}%}{control}"
+
+    # Its limits.
+
+    def _planned_test(self) -> list[str]:
+        """What the main test says, where the verdict does not rest on it."""
+        verdict, planned = self.verdict, self.verdict.planned
+        if not verdict.shown or math.isnan(verdict.main.value) or verdict.shows(planned):
+            return []
+        if planned and verdict.rejects:
+            return [
+                f"The planned test ({self._p_main}) shows a difference, but no move towards "
+                f"{self._scale.end(planned)}."
+            ]
+        if planned:
+            return [f"The planned test looked only the other way ({self._p_main})."]
+        if not verdict.rejects:
+            return [f"The planned test alone does not show a difference ({self._p_main})."]
+        return []
+
+    def _everywhere(self, sign: int, pair: Pair) -> list[str]:
+        test = pair.dominance(0.0, self.verdict.alpha)
+        if test.direction != DIRECTIONS[sign]:
+            return []
+        if test.pvalue > self.verdict.alpha:
+            claim = f"is not shown to {self._lies(sign, plural=True)} across the whole scale"
+            return [f"It {claim} ({self._p(test.pvalue)})."]
+        claim = f"{self._lies(sign)} across {self._tested_scale}"
+        return [f"It also {claim} ({self._p(test.pvalue)})."]
+
+    def _margin(self, pair: Pair) -> str:
+        if not self._good:
+            # The data's own direction would let a treatment that does harm pass.
+            return "The margin is not judged, since no direction was stated."
+        test, points = pair.dominance(self.margin, self.verdict.alpha), 100 * self.margin
+        loss = f"A move of {points:.6g} points away from {self._scale.end(self._good)}"
+        if self.grid.best:
+            loss = f"Doing worse by {points:.6g} points"
+        if test.pvalue > self.verdict.alpha:
+            return f"{loss} is not ruled out ({self._p(test.pvalue)})."
+        return f"{loss} is ruled out across {self._tested_scale} ({self._p(test.pvalue)})."
+
+    def _limits(self) -> list[str]:
+        found, design = [], self.test.design
+        if design is not None and (parts := design.parts):
+            found.append(f"The figures allow for {listed(parts)}.")
+        if self.verdict.main != self.test.pvalue and not math.isnan(self.verdict.main.value):
+            found.append("The data are sparse, so the planned test's p-value is conditional.")
+        if (least := self.test.least_pvalue) > self.verdict.alpha:
+            found.append(f"So few clusters can give no p-value below {least:.2g}.")
+        if (shares := shares_missing(self.grid)).max() > _MUCH_MISSING:
+            worst = np.sort(np.argsort(-shares, kind="stable")[:_MOST_NAMES])
+            parts = [f"{shares[i]:.{_digits([shares[i]])}%} of {self._name(i)}" for i in worst]
+            found.append(f"The outcome is missing for {listed(parts)}.")
+        return found
+
+    # Words.
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(self.grid.columns, self.grid.best)
+
+    @property
+    def _good(self) -> int:
+        """The direction that the user called best, or else hoped for, or else 0."""
+        return self.grid.best or self.verdict.planned
+
+    @property
+    def _bad(self) -> int:
+        return -self._good
+
+    def _harm_first(self, gaps: Sequence[Gap]) -> list[Gap]:
+        return sorted(gaps, key=lambda gap: gap.sign != self._bad)
+
+    def _name(self, group: int, first_word: bool = False) -> str:
+        """A user's label keeps its letter case, even to open a sentence."""
+        label = self.grid.rows[group]
+        name = group_name(label)
+        return name.capitalize() if first_word and name != label and name[0] == "g" else name
+
+    def _lies(self, sign: int, plural: bool = False) -> str:
+        """Such as "does better", or "lies nearer Healed"."""
+        singular, other = ("does", "do") if self.grid.best else ("lies", "lie")
+        return f"{other if plural else singular} {self._scale.way(sign)}"
+
+    @property
+    def _tested_scale(self) -> str:
+        if not self.grid.unreached:
+            return "the whole scale"
+        empty = Scale(self.grid.unreached, 0)
+        names = listed([empty.name(i) for i in range(len(empty.levels))], _MOST_NAMES)
+        return f"the scale, but for {names}, where nobody is"
+
+    def _p(self, pvalue: float) -> str:
+        return p_equals(pvalue, self.verdict.alpha)
+
+    @property
+    def _p_main(self) -> str:
+        p = self._p(self.verdict.main.value)
+        if not self.test.sign:
+            return f"{p} against any difference"
+        return f"{'one' if self.verdict.planned else 'two'}-sided {p}"
+
+    def _p_towards(self, sign: int) -> str:
+        """The larger of the p-values that a direction rests on."""
+        own, main = self.verdict.towards[sign].value, self.verdict.main.value
+        is_main = sign == self.test.sign and self.verdict.rejects
+        if is_main and main >= own * self.test.settings.sides * (1 - 1e-6):
+            return self._p_main
+        return f"one-sided {self._p(own)}"
+
+
+_NO_PVALUE = "The planned test gives no p-value with this divergence, as the notes explain."
 
 
 def _digits(shares: Sequence[float]) -> int:
@@ -115,140 +314,5 @@ def _digits(shares: Sequence[float]) -> int:
     return max(0, math.ceil(-math.log10(100 * least) - 1e-9))
 
 
-def listed(items: Sequence[str], most: int = 12) -> str:
-    """Items joined as in a sentence, cut short beyond `most`."""
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
-
-
-def _test(facts: Facts) -> str:
-    first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
-    everyone = f"{first} and {last}" if len(facts.groups) == 2 else "the groups"
-    mover = last if len(facts.groups) == 2 else "the later groups"
-    scope = f"{facts.scope}, " if facts.scope else ""
-    if math.isnan(facts.pvalue):
-        return "The test gives no p-value with this divergence, as the notes explain."
-    p, unshown = p_equals(facts.pvalue), f"that {everyone} differ"
-    if not facts.sign:
-        figure = f"{p} against any difference"
-    elif facts.either:
-        figure = f"two-sided {p} for a shift towards either end"
-    else:
-        unshown = f"a shift of {mover} towards {far_end(facts.levels, facts.sign)}"
-        figure = f"one-sided {p} for {unshown}" if facts.is_significant else f"one-sided {p}"
-    if facts.overruled is not None:
-        figure += f", by the conditional test, since the asymptotic {p_equals(facts.overruled)}"
-        figure += " is unreliable in data so sparse"
-    if facts.is_significant:
-        sentence = f"{scope}the test shows that {everyone} differ ({figure})"
-    else:
-        sentence = f"{scope}the test does not show {unshown} ({figure})"
-        if not facts.contradicted:
-            sentence += ", which does not rule out a difference"
-    if facts.contradicted:
-        title, pvalue = facts.contradicted
-        sentence += (
-            f", but the data contradict the {title} that it assumes ({p_equals(pvalue)})"
-        )
-    return f"{sentence}."
-
-
-def _gap(facts: Facts, cuts: pd.DataFrame, scale: _Scale) -> str:
-    first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
-    cut = int(cuts["difference"].abs().to_numpy().argmax())
-    line = cuts.iloc[cut]
-    side = 1 if scale.is_upper(cut) else -1
-    points = [side * line["difference"], *sorted([side * line["lower"], side * line["upper"]])]
-    digits = max(1, _digits([abs(each) for each in points]))
-    estimate, lower, upper = (f"{100 * each + 0.0:+.{digits}f}" for each in points)
-    shares = scale.shares(cut, [line["first"], line["second"]], first, last)
-    interval = f"{100 * (1 - facts.alpha):.6g}% simultaneous interval {lower} to {upper}"
-    sentence = f"the widest gap is at {scale.place(cut)}, with {shares}"
-    if abs(line["difference"]) <= _ROUNDING:
-        sentence = (
-            f"the shares happen to match at every cut, as at {scale.place(cut)}, with {shares}"
-        )
-    sentence += f" ({estimate} points, {interval}){_wider_gap(facts, scale)}."
-    if facts.scope:
-        sentence = f"after that adjustment, {sentence}"
-    if len(facts.groups) > 2:
-        sentence = f"between the first group and the last, {sentence}"
-    if len(facts.stepped_down):
-        names = listed([group_name(each) for each in facts.stepped_down], _MOST_GROUPS)
-        shown = f"the step-down test shows {names} to differ from {first}"
-        sentence = f"if the order holds, {shown}; {sentence}"
-    return sentence
-
-
-def _wider_gap(facts: Facts, scale: _Scale) -> str:
-    """A clause on the group that is furthest from the first, if that is not the last."""
-    gaps = {later: np.abs(above[1] - above[0]) for later, above in facts.shares.items()}
-    later = max(gaps, key=lambda each: gaps[each].max())
-    if gaps[later].max() <= gaps[len(facts.groups) - 1].max() + _ROUNDING:
-        return ""
-    cut, names = int(gaps[later].argmax()), (group_name(facts.groups[i]) for i in (0, later))
-    shares = scale.shares(cut, facts.shares[later][:, cut].tolist(), *names)
-    return f", but a wider one is at {scale.place(cut)}, with {shares}"
-
-
-def _other_way(facts: Facts, scale: _Scale) -> list[str]:
-    first, parts = group_name(facts.groups[0]), []
-    reversed_cuts = {
-        later: np.flatnonzero(scale.sign * (above[1] - above[0]) < -_ROUNDING).tolist()
-        for later, above in facts.shares.items()
-    }
-    with_figures = sum(map(len, reversed_cuts.values())) <= _MOST_WITH_FIGURES
-    for later, cuts in reversed_cuts.items():
-        name, above = group_name(facts.groups[later]), facts.shares[later]
-        if with_figures:
-            figures = (scale.shares(j, above[:, j].tolist(), first, name) for j in cuts)
-            parts += [
-                f"at {scale.place(j)} ({text})" for j, text in zip(cuts, figures, strict=True)
-            ]
-        elif cuts:
-            # The cut nearest the far end is the one that a reader must not miss.
-            j = cuts[0] if scale.sign > 0 else cuts[-1]
-            figure = (
-                f"at {scale.place(j)}, {scale.shares(j, above[:, j].tolist(), first, name)}"
-            )
-            who = f"for {name} " if len(facts.groups) > 2 else ""
-            parts.append(f"{who}{scale.places(cuts)} ({figure})")
-    if not parts:
-        return []
-    where = listed(parts, _MOST_GROUPS)
-    return [f"the estimate points the other way, away from {scale.end}, {where}."]
-
-
-def _verdict(facts: Facts, cuts: pd.DataFrame, test: DominanceResult, scale: _Scale) -> str:
-    first, last = group_name(facts.groups[0]), group_name(facts.groups[-1])
-    behind = np.flatnonzero(cuts["upper"] < 0 if scale.sign > 0 else cuts["lower"] > 0).tolist()
-    ahead = f"ahead of {first} at every cut of the scale"
-    if facts.unreached:
-        empty = listed([level_name(each) for each in facts.unreached], _MOST_WITH_FIGURES)
-        ahead = (
-            f"ahead of {first} at every cut tested, which leaves out {empty}, where nobody is"
-        )
-    figure, is_ahead = p_equals(facts.ahead_pvalue), test.bound < 0 and not behind
-    if is_ahead and facts.is_significant:
-        return (
-            f"counting towards {scale.end} as ahead, {last} is shown to be {ahead} ({figure})."
-        )
-    if behind:
-        verdict = f"is shown to be behind {first} {scale.places(behind)}"
-    elif is_ahead:
-        verdict = (
-            f"seems {ahead} ({figure}), which is not shown while the test above does not reject"
-        )
-    else:
-        verdict = f"is neither shown to be {ahead} ({figure}) nor shown to be behind at any"
-    if test.margin:
-        limit = f"nowhere behind by more than {100 * test.margin:.6g} points"
-        if facts.either or not facts.sign:
-            # The data's own direction would let a treatment that does harm pass.
-            verdict += "; the margin is not judged, since no direction was stated"
-        elif test.pvalue <= facts.alpha:
-            verdict += f"; it is shown to be {limit} ({p_equals(test.pvalue)})"
-        else:
-            verdict += f"; it is not shown to be {limit} ({p_equals(test.pvalue)})"
-    return f"counting towards {scale.end} as ahead, {last} {verdict}."
+def _points(difference: float) -> str:
+    return f"{100 * difference + 0.0:+.{_digits([abs(difference)])}f}"

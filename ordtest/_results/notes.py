@@ -3,12 +3,18 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from scipy.special import chdtrc
+
 from ordtest._common.arrays import Floats
 from ordtest._core.divergence import infinite_at_zero
 from ordtest._core.exact.masses import SMALLEST_PVALUE
-from ordtest._core.hypothesis import Hypothesis
+from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._core.statistics import Statistic
+from ordtest._inference.direction import OneSidedTest, Verdict
 from ordtest._inference.pvalue import PValue
+from ordtest._report.words import Scale, group_name, listed, p_equals
+from ordtest._validation.counts import Grid
 
 ONE_LEVEL = "Everyone is at one outcome level, so the statistic is 0 and the p-value 1."
 ONE_GROUP = "Only one group has subjects, so the statistic is 0 and the p-value 1."
@@ -21,26 +27,70 @@ INFINITE_ORDER = (
 _METHOD_NAMES = {"exact": "exact conditional", "monte-carlo": "Monte Carlo conditional"}
 
 
-def require_order(hypothesis: Hypothesis) -> None:
-    """Refuse a question about the order after a test of any difference."""
-    if not hypothesis.is_ordered:
-        raise ValueError(
-            'A two-sided fit has no order to test. Fit with alternative="increasing", '
-            '"decreasing" or "either".'
+# Groups lose clearly different shares if the gap is this wide, and this far from chance.
+_UNEQUAL_LOSS, _UNEQUAL_LOSS_PVALUE = 0.05, 0.02
+
+
+def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
+    """What any fit warns of: a direction or a p-value that could mislead, and unequal loss."""
+    found, planned, scale = [], verdict.planned, Scale(grid.columns, grid.best)
+    if conditional := test.overruled(verdict.alpha):
+        name = "the score" if test.name == "score" else test.name
+        found.append(overruled(name, test.pvalue.value, conditional, verdict.alpha))
+    if planned and grid.best == -planned:
+        found.append(
+            f"The one-sided test points towards harm: a small p-value means a move towards "
+            f"{scale.end(planned)}, away from the best level. To test for benefit, use "
+            f'alternative="{DIRECTIONS[grid.best]}".'
         )
+    if verdict.shows(-planned):
+        mover = group_name(grid.rows[1]) if verdict.groups == 2 else "a later group"
+        found.append(
+            f"The test looks for a move towards {scale.end(planned)}, but the data show the "
+            f"other direction: somewhere on the scale, {mover} is nearer "
+            f"{scale.marked_end(-planned)} (one-sided "
+            f"{p_equals(verdict.towards[-planned].value)}). Read the conclusion, not the "
+            'p-value alone, and check the order of the groups and levels; alternative="either" '
+            "tests both directions."
+        )
+    return found + _unequal_loss(grid)
 
 
-def p_equals(pvalue: float) -> str:
-    """A p-value in a sentence, with digits enough to tell its side of 5%."""
-    if pvalue < 1e-300:
-        return "p < 1e-300"
-    shown = f"{pvalue:.2g}"
-    return f"p = {pvalue:.3g}" if shown == "0.05" else f"p = {shown}"
+def _unequal_loss(grid: Grid) -> list[str]:
+    if grid.missing is None or np.ptp(shares := shares_missing(grid)) <= _UNEQUAL_LOSS:
+        return []
+    sizes = grid.values.sum(1) + grid.missing
+    pooled = np.average(shares, weights=sizes)
+    pearson = sizes @ (shares - pooled) ** 2 / (pooled * (1 - pooled))
+    if chdtrc(len(sizes) - 1, pearson) > _UNEQUAL_LOSS_PVALUE:
+        return []
+    ends = (shares.argmax(), shares.argmin())
+    parts = [f"{shares[i]:.0%} of {group_name(grid.rows[i])}" for i in ends]
+    return [
+        "The groups lose clearly different shares: the outcome is missing for "
+        f"{listed(parts)}. Leaving those subjects out can bias the result. Check it with them "
+        "at each end of the scale."
+    ]
 
 
-def sparse(has_exact: bool) -> str:
-    """Advice for an asymptotic p-value from a sparse table."""
-    method = "exact" if has_exact else "monte-carlo"
+def shares_missing(grid: Grid) -> Floats:
+    """The share of each group whose outcome is missing."""
+    if grid.missing is None:
+        return np.zeros(len(grid.rows))
+    return grid.missing / (grid.values.sum(1) + grid.missing)
+
+
+def chosen_margin(end: str) -> str:
+    """The warning for a margin whose direction the data chose."""
+    return (
+        f"The data chose the direction, so the margin was tested towards {end}, which may be "
+        "the bad end: a small p-value is no sign of non-inferiority. Give best= (--best), or "
+        'state the good direction with alternative="increasing" or "decreasing".'
+    )
+
+
+def sparse(method: str) -> str:
+    """Advice for an asymptotic p-value from sparse data."""
     return (
         "The table is sparse (an expected count is below 5, or is small for groups so "
         "unequal or cells so many), so the asymptotic p-value may be too small. The "

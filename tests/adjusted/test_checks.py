@@ -18,7 +18,9 @@ def data(rng):
 
 
 def fit(data, method="auto", **design):
-    return AdjustedOrderTest(method=method).fit_data(data, **COLUMNS, **design)
+    return AdjustedOrderTest(alternative="either", method=method).fit_data(
+        data, **COLUMNS, **design
+    )
 
 
 def test_constant_and_collinear_covariates_are_counted_and_change_nothing(data):
@@ -65,7 +67,11 @@ def test_the_scale_of_covariates_and_weights_does_not_matter(data):
             "no degrees of freedom",
         ),
         (lambda d: d, {"cluster": "site"}, "too few clusters"),
-        (lambda d: d, {"cluster": "site", "method": "monte-carlo"}, "not valid with clusters"),
+        (
+            lambda d: d.assign(ward=d.index % 40),
+            {"cluster": "ward", "method": "monte-carlo"},
+            "not valid with clusters that span groups",
+        ),
         (
             lambda d: d,
             {"sample_weight": "w", "method": "monte-carlo"},
@@ -90,7 +96,7 @@ def test_errors_name_their_cause(data, change, design, message):
         ),
         (
             lambda d: d.assign(ward=d.index % 6 + 6 * d["arm"]),
-            {"cluster": "ward"},
+            {"cluster": "ward", "method": "asymptotic"},
             "few clusters",
         ),
         (
@@ -136,12 +142,24 @@ def test_the_summary_states_the_design_and_the_reports_work(rng, tmp_path):
     expected = "3 strata by 'site'; covariates 'age', 'sex'; "
     expected += "240 clusters by 'patient'; sampling weights 'w'"
     assert res.summary().tables[0].rows[-1] == ["Design", expected]
-    assert res.conclusion.startswith(
-        "Allowing for strata, covariates, clusters and sampling weights"
-    )
+    assert res.summary().tables[0].rows[-2] == ["Covariates", "age: a number; sex: a factor"]
+    assert "allow for strata, covariates, clusters and sampling weights" in res.conclusion
+    (estimands,) = (t for t in res.summary().tables if t.title == "What the effects estimate")
+    for part in (
+        "within strata",
+        "same stratum",
+        "conditional on the strata and cov",
+        "weights",
+    ):
+        assert part in " ".join(text for _, text in estimands.rows)
     content = json.loads(json.dumps(res.to_dict(), allow_nan=False))
     assert (content["pvalue"], content["design"]) == (res.pvalue, expected)
-    assert list(content["effects"]) == ["superiority", "win_odds", "net_benefit"]
+    assert list(content["effects"]) == [
+        "superiority",
+        "win_odds",
+        "net_benefit",
+        "common_odds_ratio",
+    ]
     for figure in (res.plot(), res.plot_cutpoints(), res.plot_null()):
         figure.canvas.draw()
         assert all(ax.has_data() for ax in figure.axes)
@@ -173,7 +191,10 @@ def test_skewed_clusters_are_doubted_in_unequal_groups_only(rng, clusters):
     data = data.assign(ward=data.index, y=rng.binomial(1, 1 - data["risk"]))
     doubted = pytest.warns(OrdtestWarning, match="uneven between clusters")
     with doubted if clusters == (60, 15) else nullcontext():
-        assert fit(data, cluster="ward").nobs == len(data)
+        assert fit(data, "asymptotic", cluster="ward").nobs == len(data)
+    assert fit(data, cluster="ward").method == (
+        "monte-carlo" if clusters == (60, 15) else "asymptotic"
+    )
 
 
 def test_any_difference_is_checked_for_rare_middle_levels():

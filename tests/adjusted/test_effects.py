@@ -45,7 +45,7 @@ def test_one_stratum_nearly_gives_the_single_tables_figures():
     table = 10 * np.array(ULCER)
     res, plain = TEST.fit_strata([table]), fit(table)
     assert_allclose(res.cutpoints(), plain.cutpoints(), rtol=0.01)
-    assert_allclose(res.effects(), plain.effects().iloc[:3], rtol=0.003)
+    assert_allclose(res.effects(), plain.effects(), rtol=0.003)
     assert res.superiority().se == approx(plain.superiority().se)
     assert res.dominance().bound == approx(plain.dominance().bound, rel=0.01)
 
@@ -77,13 +77,11 @@ def test_a_covariate_removes_its_own_imbalance_from_superiority(rng):
     assert adjusted.se < plain.se
 
 
-def test_what_needs_two_groups_or_strata_alone_says_so(rng):
+def test_what_needs_two_groups_says_so(rng):
     doses = TEST.fit_data(trial(rng, 3), **COLUMNS, cluster="patient")
     for use in (lambda: doses.scores, lambda: doses.wilcoxon, doses.cutpoints, doses.effects):
         with pytest.raises(ValueError, match="two groups only"):
             use()
-    with pytest.raises(ValueError, match="strata alone"):
-        _ = TEST.fit_data(trial(rng), **COLUMNS, cluster="patient").wilcoxon
 
 
 def test_clusters_that_cross_small_strata_keep_their_variance(rng):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 from sklearn.base import clone
 from statsmodels.stats.contingency_tables import SquareTable, StratifiedTable
 
@@ -77,7 +77,7 @@ def test_two_levels_give_mantel_and_haenszels_test(rng):
 
 
 def by_the_book(data, strata=None, covariates=(), cluster=None, sample_weight=None):
-    """The method's five steps, with a dummy for every stratum."""
+    """The method's steps, with a dummy for every stratum."""
     w = data[sample_weight].to_numpy() if sample_weight else np.ones(len(data))
     layers = pd.get_dummies(data[strata] if strata else np.zeros(len(data))).to_numpy(float)
     extra = pd.get_dummies(data[list(covariates)]).to_numpy(float) if covariates else layers
@@ -89,18 +89,30 @@ def by_the_book(data, strata=None, covariates=(), cluster=None, sample_weight=No
         return above - design @ np.linalg.lstsq(root * design, root * above, rcond=None)[0]
 
     a, y = residuals("arm", layers), residuals("y", np.hstack([layers, extra]))
-    terms = np.array([weight * np.kron(*pair) for weight, *pair in zip(w, a, y, strict=True)])
+    r = residuals("arm", np.hstack([layers, extra]))
     if cluster or sample_weight:
-        parts = (
-            pd.DataFrame(terms).groupby(data[cluster].to_numpy()).sum().to_numpy()
-            if cluster
-            else terms
-        )
-        cov = parts.T @ parts
-    else:
-        cov = sum(np.kron(a[s].T @ a[s], y[s].T @ y[s]) / (s.sum() - 1) for s in layers.T > 0)
-    root = np.linalg.cholesky(cov)
-    z = np.linalg.solve(root, terms.sum(0))
+        a = r
+
+    def covariance(y):
+        if not (cluster or sample_weight):
+            return sum(
+                np.kron(a[s].T @ a[s], y[s].T @ y[s]) / (s.sum() - 1) for s in layers.T > 0
+            )
+        terms = [weight * np.kron(*pair) for weight, *pair in zip(w, a, y, strict=True)]
+        units = data[cluster].to_numpy() if cluster else np.arange(len(data))
+        parts = pd.DataFrame(terms).groupby(units).sum().to_numpy()
+        return parts.T @ parts
+
+    # The share of the groups' spread that the covariates explain by chance.
+    root_w = np.sqrt(w)[:, None]
+    centred = root_w * (
+        extra - layers @ np.linalg.lstsq(root_w * layers, root_w * extra, rcond=None)[0]
+    )
+    basis = linalg.orth(centred, 1e-9) / root_w if covariates else np.zeros((len(w), 1))
+    whole = np.sum(w @ a**2)
+    factor = (1 - np.trace(covariance(basis)) / whole) * whole / np.sum(w @ r**2)
+    root = np.linalg.cholesky(covariance(y))
+    z = np.linalg.solve(root, ((w[:, None] * a).T @ y).ravel()) * np.sqrt(factor)
     return z @ z - optimize.nnls(root.T, z)[1] ** 2, z @ z
 
 

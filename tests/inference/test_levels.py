@@ -1,5 +1,7 @@
 """Where the chi-bar is trusted, where it is checked, and where it is replaced."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -41,14 +43,16 @@ def test_many_lopsided_strata_are_resampled_though_no_expected_count_is_small(rn
     ("count", "sizes"), [(3, (100, 100)), (5, (300, 100)), (200, (500, 500))]
 )
 def test_dense_strata_keep_the_chi_bar(rng, count, sizes):
-    res = LROrderTest().fit_strata(rng.multinomial(sizes, [0.3, 0.3, 0.4], (count, 2)))
-    assert (res.method, res.pvalue) == ("asymptotic", res.distribution.pvalue(res.statistic))
+    test = LROrderTest(alternative="either")
+    res = test.fit_strata(rng.multinomial(sizes, [0.3, 0.3, 0.4], (count, 2)))
+    plain = min(2 * res.distribution.pvalue(res.statistic), 1)
+    assert (res.method, res.pvalue) == ("asymptotic", plain)
 
 
 def test_costly_resampling_takes_fewer_draws_and_says_how_many(rng):
     tables = rng.multinomial(rng.integers(40, 80, (400, 2)), [0.04, 0.2, 0.3, 0.3, 0.16])
     res = LROrderTest(n_resamples=999).fit_strata(tables)
-    draws = res._analysis.test.main.draws
+    draws = int(re.search(r"from (\d+) shuffles", " ".join(res.notes))[1])
     assert 199 <= draws < 999
     assert res.pvalue * (draws + 1) == approx(round(res.pvalue * (draws + 1)))
 
@@ -74,7 +78,7 @@ def test_a_sparse_table_keeps_its_pvalue_and_warns_if_the_conditional_one_denies
     assert res.pvalue < 0.01 < 0.05 < exact_pvalue(FLUKE)
     assert res.to_dict()["conditional"]["pvalue"] == approx(exact_pvalue(FLUKE))
     assert res.summary().tables[2].rows[2][2:] == [f"{exact_pvalue(FLUKE):.4f}", "exact"]
-    assert "does not show" in res.conclusion
+    assert res.verdict == "not shown"
     for further in (lambda: res.wilcoxon, lambda: res.statistics([0, 1]), res.compare_orders):
         with pytest.warns(OrdtestWarning, match="significant at 5%"):
             further()

@@ -55,9 +55,11 @@ def test_small_pvalues_never_read_as_zero():
 
 
 def test_notes_on_a_rejected_order_and_the_wrong_direction():
-    assert "rejects the order" in fit([[10, 80, 10], [30, 20, 50]]).notes[0]
-    assert 'alternative="either"' in fit(ULCER[::-1]).notes[-1]
-    assert "tend to later levels" in fit(ULCER, alternative="decreasing").notes[-1]
+    assert "rejects the order" in fit([[10, 80, 10], [30, 20, 50]]).notes[-1]
+    assert 'alternative="either"' in fit(ULCER[::-1]).notes[0]
+    assert (
+        "tend to later levels" in fit([[20, 18], [18, 20]], alternative="decreasing").notes[0]
+    )
     assert "rejects the order" in str(fit(TRAUMA).summary(alpha=0.4))
     assert "rejects the order" not in str(fit(TRAUMA).summary())
 

@@ -1,15 +1,17 @@
 """All that a report may show, as plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from ordtest._common.arrays import Floats
+from ordtest._core.chibar import ChiBarSquared
+from ordtest._inference.direction import Verdict
 from ordtest._inference.pvalue import PValue
-from ordtest._results.values import DominanceResult, SuperiorityResult, WilcoxonResult
-from ordtest._results.words import Statement
+from ordtest._inference.settings import Settings
+from ordtest._report.words import Scale, Statement
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,12 @@ class Finding:
 class RankFinding:
     """A rank sum, in its own and in standard units, with its p-value."""
 
+    name: str
     statistic: float
     z: float
     result: PValue
     conditional: PValue | None = None
-    name: str = "Wilcoxon mid-rank test"
-
-    def public(self) -> WilcoxonResult:
-        found = self.result
-        return WilcoxonResult(self.statistic, self.z, found.value, found.se, found.method)
+    is_of_residuals: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,40 +50,63 @@ class StratumLine:
 
 
 @dataclass(frozen=True)
-class Record:
-    """A finished analysis. A part that its kind of test lacks is None or empty."""
+class Details:
+    """What only some kinds of results have."""
 
-    statement: Statement
-    alternative: str
-    table: pd.DataFrame
-    alpha: float
-    main: Finding
-    weights: Floats
-    weights_are_simulated: bool
-    notes: Sequence[str]
-    direction: str | None = None
-    order: str | None = None
-    conditional: PValue | None = None
     order_test: Finding | None = None
     families: Sequence[Finding] = ()
     strata: Sequence[StratumLine] = ()
     wilcoxon: RankFinding | None = None
-    superiority: SuperiorityResult | None = None
     fitted: Floats | None = None
     params: pd.Series | None = None
     odds_ratios: pd.DataFrame | None = None
-    shows_odds_ratios: bool = False
     design: str | None = None
+    covariates: Mapping[Any, str] | None = None
     scores: pd.Series | None = None
-    conclusion: str = ""
-    cutpoints: pd.DataFrame | None = None
-    dominance: DominanceResult | None = None
-    effects: pd.DataFrame | None = None
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class TwoGroups:
+    """The effects of the second of two groups. The mappings are results' fields."""
+
+    superiority: Mapping[str, float]
+    cutpoints: pd.DataFrame | None
+    dominance: Mapping[str, Any] | None
+    effects: pd.DataFrame | None
+    estimands: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished analysis at the level `verdict.alpha`."""
+
+    settings: Settings
+    direction: str | None
+    statement: Statement
+    table: pd.DataFrame
+    scale: Scale
+    missing: Floats
+    main: Finding
+    conditional: PValue | None
+    distribution: ChiBarSquared
+    verdict: Verdict
+    headline: str
+    conclusion: str
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    two_groups: TwoGroups | None
+    versus_control: pd.DataFrame | None
+    details: Details
+
+    @property
+    def alpha(self) -> float:
+        return self.verdict.alpha
 
     @property
     def is_adjusted(self) -> bool:
         """Whether the effects allow for a design, and are not those of `table` alone."""
-        return bool(self.design or self.strata)
+        return bool(self.details.design or self.details.strata)
 
 
 def stratum_name(name: Any) -> str:

@@ -1,23 +1,60 @@
 """Signs that a score is too far from normal for its large-sample distribution.
 
-The moments are as if groups and outcomes were independent within strata, so they cannot
-favour the data.
+The thresholds are our own, tuned until the designs of docs/calibration.md held their level
+or warned.
 """
 
 import numpy as np
 
-from ordtest._adjusted.design import Design, sums_by
-from ordtest._adjusted.score import group_contrasts
+from ordtest._adjusted.design import Design, clusters_by_group, sums_by
 from ordtest._common.arrays import Floats, Ints
 
 # By whether the design can be shuffled: a pilot is cheap, but a warning must not cry wolf.
 _MOST_SKEWNESS = {True: 0.1, False: 0.125}
 _LEAST_TERMS = {True: 20.0, False: 3.0}
+FEW_UNITS = 12
+# The z at which sampling weights count as related to the outcome.
+_RELATED = 3
 
 
-def is_thin(design: Design, y: Floats, any_difference: bool) -> bool:
-    """Whether any score is skewed, or is as lumpy as a sum of only a few equal terms."""
-    a = group_contrasts(design)
+def effective_units(design: Design) -> Floats:
+    """Each group's effective number of clusters or subjects, less what covariates take."""
+    return clusters_by_group(design) - design.covariate_space.basis.shape[1] / design.shape[0]
+
+
+def has_few_units(design: Design) -> bool:
+    return bool(effective_units(design).min() < FEW_UNITS)
+
+
+def has_skewing_weights(design: Design, y: Floats) -> bool:
+    """Whether heavy weights go with one end of the scale in one group, and skew a score.
+
+    Inverse propensities do this. The heaviest are too rare to be in most samples, and
+    without them the score is biased and its variance too small.
+    """
+    if design.weight is None or not y.size:
+        return False
+    weights, count = design.mass / design.count, design.count
+    terms = design.group_contrasts().sum(1) * y.sum(1)
+    cell_means = np.bincount(design.group, count * np.log(weights)) / np.bincount(
+        design.group, count
+    )
+    products = (terms - np.average(terms, weights=count)) * (
+        np.log(weights) - cell_means[design.group]
+    )
+    is_related = abs(count @ products) > _RELATED * np.sqrt(count @ products**2)
+    terms = weights * terms
+    skewness = abs(count @ terms**3) / max(count @ terms**2, 1e-100) ** 1.5
+    return bool(is_related and skewness > _MOST_SKEWNESS[False])
+
+
+def is_far_from_normal(design: Design, y: Floats, any_difference: bool) -> bool:
+    """Whether any score is skewed, or is as lumpy as a sum of only a few equal terms.
+
+    The moments are as if groups and outcomes were independent within strata, so they cannot
+    favour the data.
+    """
+    a = design.group_contrasts()
     if any_difference:
         # This test also looks at each level and each group alone.
         a, y = (np.diff(each, prepend=0, append=0) for each in (a, y))

@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from ordtest._adjusted.design import Design, clusters_by_group, indicators
-from ordtest._adjusted.inference import ScoreTest
+from ordtest._adjusted.design import Design, indicators
+from ordtest._adjusted.normality import (
+    FEW_UNITS,
+    effective_units,
+    has_few_units,
+    has_skewing_weights,
+)
 from ordtest._common.checks import MAX_ADJUSTED_ENTRIES, MAX_ODDS_RATIOS
+from ordtest._inference.direction import USUAL_ALPHA
+from ordtest._inference.score_tests import ScoreTest
 from ordtest._validation.counts import Remarks, counted, quoted
 
-_FEW_CLUSTERS = 12
+_TOO_BOLD = "the p-value may be too small and the intervals too narrow"
 # So small a p-value for imbalance is no accident of a randomisation.
 _IMBALANCE = 1e-3
 _EXPLAINED = 1e-10
@@ -89,12 +96,9 @@ def check_covariates(design: Design, owners: Sequence[Any], remarks: Remarks) ->
 
 def doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
     """Warn if the covariates predict the group: the same test, with them as the outcome."""
-    design = test.design
-    basis = design.covariate_space.basis
-    if not basis.size:
+    if not test.design.covariate_space.basis.size:
         return
-    balance = ScoreTest(design, test.settings, basis * np.sqrt(design.mass.sum()))
-    value, df = balance.geometry.statistics(balance.score[None], 0)[0], balance.geometry.rank
+    value, df = test.score.balance()
     if df and (pvalue := chdtrc(df, value)) < _IMBALANCE:
         remarks.doubt(
             f"The covariates predict the group (p = {max(pvalue, 1e-300):.1g}), as they would "
@@ -103,39 +107,66 @@ def doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
         )
 
 
-def doubt_sandwich(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
-    """Clusters and weights allow no shuffling, so say where the chi-bar may be off."""
-    design = test.design
+def doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
+    """Warn where the p-value may be too small and shuffles cannot help, or cannot be small."""
+    design, score = test.design, test.score
+    if score.by_clusters and score.shuffler.assignments < 2 / USUAL_ALPHA:
+        remarks.doubt(
+            f"There are only {score.shuffler.assignments} ways to assign these clusters to the "
+            f"groups, so no p-value below {test.least_pvalue:.2g} is possible, whatever the "
+            "effect. Only more clusters can cure that."
+        )
+    if score.can_shuffle:
+        return
     if design.can_shuffle:
-        if test.is_thin and not test.can_resample:
-            remarks.doubt(_THIN.format(cause="So many subjects with covariates"))
+        cure = "So many subjects with covariates cannot be shuffled: merge any rare levels."
+    elif design.has_whole_clusters:
+        cure = 'Use method="auto", which shuffles whole clusters.'
+    else:
+        cure = (
+            "Sampling weights, and clusters that span groups or strata, cannot be resampled: "
+            "merge any rare levels, or analyse one summary per cluster."
+        )
+    if not design.can_shuffle and has_few_units(design):
+        remarks.doubt(f"{_few_units(test, groups)}, so {_TOO_BOLD}. {cure}")
+    elif test.is_far_from_normal:
+        remarks.doubt(
+            "A level is too rare, or outcomes are too uneven between clusters, for groups like "
+            f"these, so {_TOO_BOLD}. {cure}"
+        )
+    elif has_skewing_weights(design, score.y):
+        remarks.doubt(
+            "A few heavy weights go with one end of the scale, as inverse propensities do, so "
+            f"{_TOO_BOLD}. Add what the weights were built on to the covariates."
+        )
+
+
+def check_units(test: ScoreTest) -> None:
+    """Refuse a sandwich of so few parts that it cannot vary in every score."""
+    design, score = test.design, test.score
+    if score.units.can_shuffle:
         return
     compared = design.compares[design.stratum]
     if design.cluster is None:
         noun, units = "subject", design.count[compared].sum()
     else:
         noun, units = "cluster", np.count_nonzero(np.bincount(design.cluster[compared]))
-    if units <= test.geometry.rank + 1 and test.geometry.rank:
+    if score.cone.rank and units <= score.cone.rank + 1:
         raise ValueError(
             f"With {counted(units, noun)}, there are too few {noun}s to estimate the "
-            f"covariance of {counted(len(test.score), 'score')}. Merge neighbouring levels, "
+            f"covariance of {counted(len(score.value), 'score')}. Merge neighbouring levels, "
             f"or analyse one summary per {noun}."
         )
-    effective = clusters_by_group(design) - design.covariate_space.basis.shape[1] / len(groups)
-    if effective.min() < _FEW_CLUSTERS:
-        fewest = int(effective.argmin())
-        remarks.doubt(
-            f"Group {quoted([groups[fewest]])} has few {noun}s: in effect "
-            f"{max(effective[fewest], 0):.1f}, allowing for their weight and for covariates. "
-            f"With fewer than {_FEW_CLUSTERS}, the p-value may be too small and the intervals "
-            f"too narrow, and {noun}s like these cannot be resampled."
-        )
-    elif test.is_thin:
-        remarks.doubt(_THIN.format(cause="Clusters and sampling weights"))
 
 
-_THIN = (
-    "A level is too rare, or outcomes are too uneven between clusters, for groups like these, "
-    "so the p-value may be too small and the intervals too narrow. {cause} cannot be "
-    "resampled: merge any rare levels, or analyse one summary per cluster."
-)
+def _few_units(test: ScoreTest, groups: Sequence[Any]) -> str:
+    effective = effective_units(test.design)
+    fewest, noun = (
+        int(effective.argmin()),
+        "subject" if test.design.cluster is None else "cluster",
+    )
+    return (
+        f"Group {quoted([groups[fewest]])} has few {noun}s: in effect "
+        f"{max(effective[fewest], 0):.1f}, allowing for their weight and for covariates, where "
+        f"{FEW_UNITS} are needed"
+    )

@@ -1,17 +1,18 @@
-"""Whether the chi-bar can be trusted for the margins at hand.
+"""Whether the chi-bar can be trusted for the margins at hand: by rule, or by a pilot.
 
-The thresholds come from the calibration study; docs/calibration.md gives its figures.
+The paper has no such check. The thresholds are our own, tuned until the designs of
+docs/calibration.md held their level.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ordtest._common.arrays import Bools, Floats
 from ordtest._core.chibar import ChiBarSquared
 from ordtest._core.divergence import Divergence, PowerDivergence
-from ordtest._core.quantiles import critical_value
+from ordtest._inference.pvalue import PValue, count_beyond, from_hits
 
 SMALL_EXPECTED = 5
 _MOST_SKEWNESS = 0.25
@@ -22,7 +23,8 @@ _SHIFT_PER_SKEWNESS = 0.12
 # The levels that a pilot checks, each with the largest true size that passes for it.
 _LARGEST_SIZES = {0.05: 0.06, 0.025: 0.031, 0.01: 0.015}
 PILOT_LEVELS = tuple(_LARGEST_SIZES)
-_LEAST_SIZE = 0.035
+# Below this true size at 5%, much power would be lost.
+LEAST_SIZE = 0.035
 
 
 def has_small_expected(tables: Floats) -> Bools:
@@ -39,9 +41,9 @@ def is_sparse(tables: Floats) -> Bools:
     k = (tables.shape[1] - 1) * (tables.shape[2] - 1)
     if k == 0:
         return np.zeros(len(tables), bool)
-    skewness, inflation = _strains(tables)
-    strained = (skewness > _MOST_SKEWNESS) | (inflation * math.sqrt(k / 2) > _SPARSE_SHIFT)
-    return has_small_expected(tables) | strained
+    skewness, inflation = _skewness_and_inflation(tables)
+    is_off = (skewness > _MOST_SKEWNESS) | (inflation * math.sqrt(k / 2) > _SPARSE_SHIFT)
+    return has_small_expected(tables) | is_off
 
 
 def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergence) -> bool:
@@ -52,7 +54,7 @@ def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergen
     """
     if any(is_sparse(stack).any() for stack in stacks):
         return False
-    skewness, inflation = np.hstack([_strains(stack) for stack in stacks])
+    skewness, inflation = np.hstack([_skewness_and_inflation(stack) for stack in stacks])
     # Skewness shifts the power divergence in proportion to 2 lambda - 1.
     sensitivity = max(abs(2 * phi.power - 1), 1) if isinstance(phi, PowerDivergence) else 5
     shift = _SHIFT_PER_SKEWNESS * sensitivity * skewness.sum() / math.sqrt(len(skewness))
@@ -60,23 +62,27 @@ def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergen
     return bool(shift <= _HARMLESS_SHIFT)
 
 
-def pilot_thresholds(null: ChiBarSquared) -> list[float]:
-    """The critical values whose true sizes a pilot of shuffles measures."""
-    return [critical_value(level, null.weights) for level in PILOT_LEVELS]
+def piloted(
+    asymptotic: PValue,
+    observed: float,
+    critical_values: Sequence[float],
+    shuffles: Iterable[Floats],
+    draws: int,
+    least_size: float = 0,
+) -> PValue:
+    """The asymptotic p-value if it holds its level here, and otherwise Monte Carlo's.
 
-
-def is_too_liberal(hits: Floats, draws: int) -> bool:
-    """Whether a pilot, with so many draws beyond each threshold, leaves a size in doubt."""
+    One set of shuffles both tries the critical values of `PILOT_LEVELS` and gives the
+    p-value. The choice rests on the margins and the draws alone, so it cannot favour the data.
+    """
+    hits = count_beyond([observed, *critical_values], shuffles)
+    sizes = hits[1:] / draws
     levels, largest = np.array(list(_LARGEST_SIZES.items())).T
-    return bool((hits / draws + 2 * np.sqrt(levels * (1 - levels) / draws) > largest).any())
+    may_be_liberal = (sizes + 2 * np.sqrt(levels * (1 - levels) / draws) > largest).any()
+    return from_hits(hits[0], draws) if may_be_liberal or sizes[0] < least_size else asymptotic
 
 
-def is_too_timid(hits: Floats, draws: int) -> bool:
-    """Whether a pilot finds the size at 5% so low that much power would be lost."""
-    return bool(hits[0] / draws < _LEAST_SIZE)
-
-
-def _strains(tables: Floats) -> tuple[Floats, Floats]:
+def _skewness_and_inflation(tables: Floats) -> tuple[Floats, Floats]:
     """The skewness of each table's rarest cell, and Williams' inflation of its G2."""
     rows, columns = tables.sum(2), tables.sum(1)
     n, k = rows.sum(1), (rows.shape[1] - 1) * (columns.shape[1] - 1)

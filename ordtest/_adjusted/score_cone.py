@@ -14,7 +14,7 @@ _NO_INFORMATION = 1e-10
 _ZERO = 1e-20
 
 
-class Geometry:
+class ScoreCone:
     """V = B'B and U = B'z for a standard normal z, with a column of B for each score.
 
     The largest squared z of any non-negative mix of the scores is the squared length of

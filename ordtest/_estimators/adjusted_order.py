@@ -1,0 +1,319 @@
+"""The estimator for designs with strata, covariates, clusters and sampling weights."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+from ordtest._adjusted.design import Design
+from ordtest._common.checks import check_choice
+from ordtest._estimators import design_checks
+from ordtest._estimators.estimator import (
+    Columns,
+    Estimator,
+    Frame,
+    Labels,
+    Table,
+    Tables,
+    with_warnings,
+)
+from ordtest._inference.score_tests import score_test
+from ordtest._inference.settings import Alternative, Expect, Rng, Settings, check_settings
+from ordtest._results.adjusted_results import AdjustedResults
+from ordtest._validation.counts import Grid, Remarks, quoted
+from ordtest._validation.crosstab import from_table
+from ordtest._validation.stratum_tables import from_tables
+from ordtest._validation.subjects import Subjects, from_subjects
+
+
+class AdjustedOrderTest(Estimator):
+    """Test equality against the likelihood ratio order, allowing for a trial's design.
+
+    One score test covers strata (down to matched pairs), covariates, clusters and sampling
+    weights, with no scores for the levels. It looks for an effect common to all strata.
+    Randomisation makes it valid whatever the covariates' true effect, but it is no cure
+    for confounding. For two groups in one table it is the paper's X2 times (n - 1) / n.
+
+    Parameters
+    ----------
+    alternative : {"increasing", "decreasing", "either", "two-sided"}, default "increasing"
+        As in `LROrderTest`. ``"two-sided"`` is Cochran, Mantel and Haenszel's test of
+        general association.
+    expect : {"anywhere", "shift"}, default "anywhere"
+        Where the power goes. ``"shift"`` has nearly that of the proportional odds test
+        against a shift along the whole scale, and keeps much against an effect at one end.
+        Choose it in the protocol, before the data are seen.
+    method : {"auto", "asymptotic", "monte-carlo"}, default "auto"
+        Monte Carlo shuffles the groups within strata: subjects, or whole clusters, whose
+        assignments are all listed if they are few. Sampling weights, and clusters that span
+        groups or strata, allow neither. ``"auto"`` shuffles wherever the asymptotic method
+        would not hold its level, and warns where it cannot.
+    n_resamples : int, default 9999
+        The number of shuffles.
+    rng : int or numpy.random.Generator, optional
+        Seeds the shuffles and simulated power. Without it, the shuffles of ``"auto"`` have
+        a fixed seed.
+
+    See Also
+    --------
+    LROrderTest : The paper's test, for one table.
+
+    References
+    ----------
+    Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms of the
+    likelihood ratio order. arXiv:1402.6574.
+
+    Li, C. and Shepherd, B. E. (2012). A new residual for ordinal outcomes. *Biometrika* 99.
+
+    Examples
+    --------
+    >>> from ordtest import AdjustedOrderTest
+    >>> by_sex = [[[10, 0, 1], [7, 2, 5]], [[19, 7, 6], [6, 5, 16]]]
+    >>> AdjustedOrderTest().fit_strata(by_sex)
+    AdjustedResults(statistic=14.632, pvalue=0.000149, method='asymptotic', nobs=84)
+    """
+
+    __module__ = "ordtest"
+
+    def __init__(
+        self,
+        *,
+        alternative: Alternative = "increasing",
+        expect: Expect = "anywhere",
+        method: Literal["auto", "asymptotic", "monte-carlo"] = "auto",
+        n_resamples: int = 9999,
+        rng: Rng = None,
+    ) -> None:
+        self.alternative = alternative
+        self.expect = expect
+        self.method = method
+        self.n_resamples = n_resamples
+        self.rng = rng
+
+    def fit(
+        self,
+        table: Table,
+        *,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
+        best: Hashable = None,
+    ) -> AdjustedResults:
+        """Test one table of counts, as one stratum.
+
+        Parameters
+        ----------
+        table, row_order, col_order, missing, best
+            As in `LROrderTest.fit`.
+
+        Returns
+        -------
+        AdjustedResults
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest, datasets
+        >>> round(AdjustedOrderTest(expect="shift").fit(datasets.load_ulcer()).statistic, 4)
+        5.6145
+        """
+        settings, remarks = self._settings(), Remarks()
+        grid = from_table(
+            table, remarks, row_order=row_order, col_order=col_order, missing=missing, best=best
+        )
+        return _fit(settings, Design.of_tables(grid.values[None]), grid, remarks)
+
+    def fit_data(
+        self,
+        data: Frame,
+        *,
+        group: Hashable,
+        outcome: Hashable,
+        strata: Columns = None,
+        covariates: Columns = None,
+        cluster: Columns = None,
+        sample_weight: Hashable | None = None,
+        count: Hashable | None = None,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
+        best: Hashable = None,
+    ) -> AdjustedResults:
+        """Test a DataFrame with one row per subject or visit, or per cell with `count`.
+
+        Rows with a missing value in a named column are dropped, and the notes count them.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The rows, from pandas, polars or Arrow.
+        group, outcome : column name
+            The treatment group and the ordered outcome.
+        strata : column name or list of them, optional
+            Groups are compared within these: centres, randomisation strata, matched pairs.
+        covariates : column name or list of them, optional
+            Measured before treatment. Numbers enter linearly; text and categoricals as
+            factors.
+        cluster : column name or list of them, optional
+            Rows that are not independent share a value: a patient's visits, a school's
+            pupils. If the values restart in each site, list the site's column too.
+        sample_weight : column name, optional
+            Sampling weights, on any scale.
+        count : column name, optional
+            The number of subjects that each row stands for.
+        row_order, col_order, missing, best
+            As in `LROrderTest.fit`.
+
+        Returns
+        -------
+        AdjustedResults
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest, datasets
+        >>> cells = datasets.load_streptomycin_strata().stack().reset_index(name="n")
+        >>> columns = {"group": "arm", "outcome": "radiograph", "count": "n"}
+        >>> AdjustedOrderTest().fit_data(cells, **columns, strata="condition").verdict
+        'later'
+        """
+        settings, remarks = self._settings(), Remarks()
+        rows = from_subjects(
+            data,
+            remarks,
+            group=group,
+            outcome=outcome,
+            strata=strata,
+            covariates=covariates,
+            cluster=cluster,
+            sample_weight=sample_weight,
+            count=count,
+            row_order=row_order,
+            col_order=col_order,
+            missing=missing,
+            best=best,
+        )
+        design = Design(
+            (len(rows.pooled.rows), len(rows.pooled.columns)),
+            rows.group,
+            rows.level,
+            rows.stratum,
+            rows.count,
+            rows.covariates,
+            rows.cluster,
+            rows.weight,
+        )
+        return _fit(settings, design.merged(), rows.pooled, remarks, rows)
+
+    def fit_formula(self, formula: str, data: Frame, **options: Any) -> AdjustedResults:
+        """Test the rows of a DataFrame, by a formula as in statsmodels.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"outcome ~ group + age + C(site) + bs(score, df=3)"``, in patsy's
+            language. The first term is the group, and the rest are covariates. A formula
+            runs code, so take none from a stranger.
+        data : DataFrame
+            The rows, from pandas, polars or Arrow.
+        **options
+            The other arguments of `fit_data`, such as `strata`, `cluster` and `best`.
+
+        Returns
+        -------
+        AdjustedResults
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest, datasets
+        >>> cells = datasets.load_streptomycin_strata().stack().reset_index(name="n")
+        >>> formula = "radiograph ~ arm + C(condition)"
+        >>> AdjustedOrderTest().fit_formula(formula, cells, count="n").verdict
+        'later'
+        """
+        from ordtest._estimators.formula import read_formula
+
+        terms = read_formula(formula, data)
+        return self.fit_data(
+            terms.data,
+            group=terms.group,
+            outcome=terms.outcome,
+            covariates=terms.covariates,
+            **options,
+        )
+
+    def fit_strata(
+        self,
+        tables: Tables,
+        *,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
+        best: Hashable = None,
+    ) -> AdjustedResults:
+        """Test one crosstab per stratum.
+
+        Parameters
+        ----------
+        tables, row_order, col_order, missing, best
+            As in `LROrderTest.fit_strata`.
+
+        Returns
+        -------
+        AdjustedResults
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest, datasets
+        >>> AdjustedOrderTest().fit_strata(datasets.load_streptomycin_strata()).nobs
+        107
+        """
+        settings, remarks = self._settings(), Remarks()
+        strata = from_tables(
+            tables,
+            remarks,
+            row_order=row_order,
+            col_order=col_order,
+            missing=missing,
+            best=best,
+        )
+        return _fit(settings, Design.of_tables(strata.values), strata.pooled, remarks)
+
+    def _settings(self, simulates: bool = False) -> Settings:
+        return check_settings(
+            alternative=self.alternative,
+            expect=self.expect,
+            method=check_choice("method", self.method, ("auto", "asymptotic", "monte-carlo")),
+            n_resamples=self.n_resamples,
+            rng=self.rng,
+            simulates=simulates,
+        )
+
+
+def _fit(
+    settings: Settings,
+    design: Design,
+    grid: Grid,
+    remarks: Remarks,
+    rows: Subjects | None = None,
+) -> AdjustedResults:
+    design_checks.check_size(design)
+    design_checks.check_strata(design, grid.rows, remarks)
+    design_checks.check_covariates(design, rows.covariate_of if rows else [], remarks)
+    test = score_test(settings, design)
+    design_checks.check_units(test)
+    design_checks.doubt_level(test, grid.rows, remarks)
+    design_checks.doubt_balance(test, remarks)
+    words = _design_in_words(design, rows.names if rows else {})
+    results = AdjustedResults(test, grid, remarks, words, rows.covariate_kinds if rows else {})
+    return with_warnings(results, remarks)
+
+
+def _design_in_words(design: Design, names: dict[str, list[Any]]) -> str:
+    parts = []
+    if names.get("strata") or design.strata > 1:
+        by = f" by {quoted(names['strata'])}" if names.get("strata") else ""
+        parts.append(f"{design.strata:,} {'stratum' if design.strata == 1 else 'strata'}{by}")
+    if names.get("covariates"):
+        parts.append(f"covariates {quoted(names['covariates'], 50)}")
+    if design.cluster is not None:
+        parts.append(f"{design.cluster.max() + 1:,} clusters by {quoted(names['cluster'])}")
+    if design.weight is not None:
+        parts.append(f"sampling weights {quoted(names['sample_weight'])}")
+    return "; ".join(parts) or "independent subjects, with no adjustment"

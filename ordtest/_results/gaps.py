@@ -1,0 +1,87 @@
+"""Which differences between the groups' shares deserve a sentence of the conclusion."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ordtest._results.comparison import Pair
+
+# Our own rule for a gap that is not shown and still matters: two points, or for a rare
+# outcome a fifth more, if that is a standard error too.
+_LARGE = 0.02
+_LARGE_RATIO = 1.2
+# The z beyond which a gap is preferred to a larger one that may be chance.
+_CLEAR = 2
+_DIGITS = 9
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A later group's difference from the first at one cut."""
+
+    group: int
+    cut: int
+    sign: int
+    side: int
+    """The cut's nearer end, by which readers look for deaths and for cures."""
+    shares: tuple[float, float]
+    """The first group's and the later one's, on that side."""
+    z: float
+    depth: int
+    """How far along its own direction the cut is, which settles ties as a mirror would."""
+    is_aside: bool = False
+    """Whether it points against what is shown, and is itself not shown."""
+
+    @property
+    def size(self) -> float:
+        return abs(self.shares[1] - self.shares[0])
+
+    @property
+    def matters(self) -> bool:
+        fewer, more = sorted(self.shares)
+        rises = more >= _LARGE_RATIO * fewer or 1 - fewer >= _LARGE_RATIO * (1 - more)
+        return round(self.size, _DIGITS) >= _LARGE or (rises and self.z >= 1)
+
+
+def gaps_of(pair: Pair) -> list[Gap]:
+    """The gap at every cut."""
+    if not pair.is_compared:
+        return []
+    shares, gaps = pair.estimates.shares, []
+    cuts, differences = shares.above.shape[1], shares.difference.round(12)
+    pooled = np.average(shares.above, axis=0, weights=shares.sizes)
+    errors = np.sqrt(pooled * (1 - pooled) * (1 / shares.sizes).sum(0))
+    for cut, above in enumerate(shares.above.T.tolist()):
+        sign = int(np.sign(differences[cut]))
+        side = int(np.sign(2 * cut + 1 - cuts)) or sign or 1
+        first, second = above if side > 0 else (1 - each for each in above)
+        z = round(abs(differences[cut]) / errors[cut], _DIGITS) if sign and errors[cut] else 0
+        depth = cut if sign > 0 else cuts - 1 - cut
+        gaps.append(Gap(pair.group, cut, sign, side, (first, second), z, depth))
+    return gaps
+
+
+def chosen_gaps(
+    gaps: Sequence[Gap], shown: Mapping[int, Sequence[int]], best: int
+) -> list[Gap]:
+    """A gap for each direction `shown` of some group, or else the largest; and any against it.
+
+    A gain that is not shown is left out, lest it soften a harm.
+    """
+    chosen = []
+    for sign in (1, -1):
+        if own := [gap for gap in gaps if gap.sign == sign and sign in shown[gap.group]]:
+            chosen.append(max(own, key=lambda gap: (gap.z >= _CLEAR, *_by_size(gap))))
+    if not any(shown.values()) and (large := [gap for gap in gaps if gap.matters]):
+        chosen.append(max(large, key=_by_size))
+    if len(chosen) == 1 and (other := -chosen[0].sign) != best:
+        against = [gap for gap in gaps if gap.sign == other and gap.matters]
+        if against:
+            clearest = max(against, key=lambda gap: (gap.z, gap.depth))
+            return [*chosen, replace(clearest, is_aside=True)]
+    return sorted(chosen, key=lambda gap: -gap.z)
+
+
+def _by_size(gap: Gap) -> tuple[float, float, int]:
+    return round(gap.size, _DIGITS), gap.z, gap.depth
