@@ -1,9 +1,13 @@
 """The command's arguments, and its one-line messages."""
 
 import argparse
+import os
+import stat
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import combinations
+from pathlib import Path
 from typing import Any, NoReturn
 
 import ordtest
@@ -49,11 +53,59 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             "The examples are crosstabs; --where, --transpose and the options that name a "
             "column need a FILE."
         )
-    args.adjusted = args.adjusted or bool(given(args, DESIGN))
+    args.adjusted = args.adjusted or bool(given(args, (*DESIGN, "expect")))
     if args.adjusted and (unused := given(args, UNADJUSTED)):
         flags = ", ".join(f"--{name}" for name in unused)
         parser.error(f"The adjusted test has one statistic and one order; leave out {flags}.")
+    if args.plot and not Path(args.plot).suffix and not _is_device(args.plot):
+        args.plot = f"{args.plot.rstrip('.')}.png"
+    if clash := _clash(args):
+        parser.error(f"{clash} are one file, which would be lost. Give each its own name.")
+    for flag, (*earlier, last) in getattr(args, "seen", {}).items():
+        if set(earlier) - {last}:
+            say("warning", f"{flag} takes one value, so only the last, {last!r}, was used.")
     return args
+
+
+def _clash(args: argparse.Namespace) -> str:
+    """Two of the input and the outputs that are the same file, by any path or link."""
+    files = {
+        "the input": _identity(0 if args.file == "-" else args.file),
+        "--plot": _identity(args.plot),
+        "--report": _identity(args.report),
+    }
+    if not any(map(_is_device, (args.plot, args.report))):
+        files["standard output"] = _identity(1)
+    for (first, one), (second, other) in combinations(files.items(), 2):
+        if one is not None and one == other:
+            return f"{first} and {second}"
+    return ""
+
+
+def _is_device(path: str | None) -> bool:
+    return path is not None and path.startswith(("/dev/std", "/dev/fd/", "/dev/null"))
+
+
+def _identity(file: str | int | None) -> object:
+    """What all names of a file share; None for a pipe or a device, which holds nothing."""
+    if file is None:
+        return None
+    file = os.path.expanduser(file) if isinstance(file, str) else file
+    try:
+        status = os.stat(file)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(file)) if isinstance(file, str) else None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+class _StoreLast(argparse.Action):
+    """Keep the last value, as usual, and remember the others."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        if flag:
+            seen = vars(args).setdefault("seen", {})
+            seen.setdefault(self.option_strings[0], []).append(value)
+        setattr(args, self.dest, value)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,13 +136,14 @@ def _parser() -> argparse.ArgumentParser:
         "outcome, in the likelihood ratio order.",
         allow_abbrev=False,
     )
+    parser.register("action", None, _StoreLast)
     add = parser.add_argument
     add(
         "file",
         nargs="?",
         metavar="FILE",
         help="text, Excel, SPSS, Stata, SAS or Parquet: "
-        "groups by levels, or one row per subject",
+        "groups by levels, or one row per subject; may be packed; - is standard input",
     )
     add("--example", choices=EXAMPLES, metavar="NAME", help="a published table: %(choices)s")
     add("--version", action="version", version=f"ordtest {ordtest.__version__}")
@@ -98,12 +151,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("one row per subject").add_argument
     add("--group", metavar="COLUMN", help="the treatment group")
     add("--outcome", metavar="COLUMN", help="the ordered outcome")
-    add(
-        "--strata",
-        metavar="COLUMN",
-        action="append",
-        help="test within strata; may be repeated",
-    )
+    several: dict[str, Any] = {"metavar": "COLUMN", "action": "append"}
+    add("--strata", **several, help="test within strata; may be repeated")
     add("--count", metavar="COLUMN", help="the number of subjects in each row")
     add(
         "--where",
@@ -114,26 +163,18 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     add = parser.add_argument_group("adjusting for the design").add_argument
-    add(
-        "--adjusted", action="store_true", help="use AdjustedOrderTest; the next three imply it"
-    )
-    add(
-        "--covariate",
-        dest="covariates",
-        metavar="COLUMN",
-        action="append",
-        help="a baseline covariate; may be repeated",
-    )
-    add(
-        "--cluster", metavar="COLUMN", help="rows that are not independent, such as a subject's"
-    )
+    add("--adjusted", action="store_true", help="use AdjustedOrderTest; the rest imply it")
+    add("--covariate", **several, dest="covariates", help="a baseline value; may be repeated")
+    add("--cluster", **several, help="rows that are not independent; repeat to combine columns")
     add("--sample-weight", metavar="COLUMN", help="sampling weights")
+    add("--expect", help="the kind of effect: anywhere (default) or shift")
 
     add = parser.add_argument_group("the test").add_argument
     labels: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
     add("--row-order", **labels, help="the groups to compare, in order")
     add("--col-order", **labels, help="all outcome levels, in order")
     add("--missing", **labels, help='outcomes that mean "no answer", to be dropped')
+    add("--best", metavar="LABEL", help="the best level, which must be an end of the scale")
     add("--alternative", help="increasing (default), decreasing, either or two-sided")
     add(
         "--order",
@@ -164,7 +205,7 @@ def _parser() -> argparse.ArgumentParser:
         "--alpha",
         type=float,
         default=0.05,
-        help="level of the summary's intervals (default 0.05)",
+        help="level of the intervals and the conclusion (default 0.05)",
     )
     add("--margin", type=float, metavar="X", help="the margin for the dominance test")
     add("--report", metavar="FILE", help="save the whole analysis as one HTML page")
@@ -183,4 +224,5 @@ def _parser() -> argparse.ArgumentParser:
         "--row-labels", action=argparse.BooleanOptionalAction, help="the first column is labels"
     )
     add("--case-sensitive", action="store_true", help="labels may differ only in case")
+    add("--keep-na", action="store_true", help="NA is a label where it stands among words")
     return parser

@@ -7,16 +7,17 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import ordtest
 from ordtest._arguments import COLUMNS, EXAMPLES, UNADJUSTED, given, parse, say
-from ordtest._common.errors import warn
+from ordtest._common.output import write_whole
 
 __all__ = ["EXAMPLES", "main"]
 
-_TEST = ("alternative", "method", "n_resamples", "rng", *UNADJUSTED)
-_LABELS = ("row_order", "col_order", "missing")
+_TEST = ("alternative", "method", "n_resamples", "rng", "expect", *UNADJUSTED)
+_LABELS = ("row_order", "col_order", "missing", "best")
 _READER = (
     "sheet",
     "encoding",
@@ -35,7 +36,14 @@ _NO_GLYPH = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    args = parse(argv)
+    try:
+        return _run(parse(argv))
+    except KeyboardInterrupt:
+        say("error", "Interrupted.")
+        return 130
+
+
+def _run(args: argparse.Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ordtest.OrdtestWarning)
         warnings.filterwarnings("always", "Glyph")
@@ -62,37 +70,46 @@ def _fit(args: argparse.Namespace) -> Any:
     estimator = getattr(ordtest, "AdjustedOrderTest" if args.adjusted else "LROrderTest")
     test = estimator(**given(args, _TEST))
     labels, columns = given(args, _LABELS), given(args, COLUMNS)
-    if args.example:
-        data = getattr(ordtest.datasets, f"load_{args.example}")()
-    else:
-        where: dict[str, list[str]] = {}
-        for column, value in args.where or ():
-            where.setdefault(column, []).append(value)
-        data = ordtest.read_table(args.file, where=where, **columns, **given(args, _READER))
+    data = getattr(ordtest.datasets, f"load_{args.example}")() if args.example else _read(args)
     if columns:
         return test.fit_data(data, **columns, **labels)
-    if data.index.nlevels > 1:
-        return test.fit_strata(data, **labels)
-    return test.fit_strata([data], **labels) if args.adjusted else test.fit(data, **labels)
+    return (test.fit_strata if data.index.nlevels > 1 else test.fit)(data, **labels)
+
+
+def _read(args: argparse.Namespace) -> Any:
+    from ordtest._validation.vocabulary import MISSING
+
+    where: dict[str, list[str]] = {}
+    for column, value in args.where or ():
+        where.setdefault(column, []).append(value)
+    # A label that an order lists is data, even if it is NA.
+    orders = [(args.group, args.row_order), (args.outcome, args.col_order)]
+    listed = [column for column, order in orders if MISSING.intersection(order or ())]
+    options = given(args, (*COLUMNS, *_READER))
+    return ordtest.read_table(args.file, where=where, keep_na=args.keep_na or listed, **options)
 
 
 def _output(res: Any, args: argparse.Namespace) -> str:
     """Save the files that were asked for, and return what is to be printed."""
     margin = given(args, ["margin"])
     if args.format == "json":
-        if args.alpha != 0.05:
-            warn("--alpha does not apply to JSON, whose intervals and conclusion are at 0.05.")
-        output = json.dumps(res.to_dict(**margin), indent=2, allow_nan=False)
+        output = json.dumps(res.to_dict(alpha=args.alpha, **margin), indent=2, allow_nan=False)
     else:
         output = getattr(res.summary(args.alpha, **margin), f"as_{args.format}")().rstrip("\n")
     if args.plot or args.report:
         # A notebook or a desktop may have left a backend that cannot work here.
         os.environ["MPLBACKEND"] = "agg"
     if args.plot:
-        _save(args.plot, lambda: res.plot().savefig(args.plot, dpi=150))
+        _save(args.plot, lambda: _save_plot(res, args.plot))
     if args.report:
         _save(args.report, lambda: res.report(args.report, alpha=args.alpha, **margin))
     return output
+
+
+def _save_plot(res: Any, path: str) -> None:
+    picture = io.BytesIO()
+    res.plot().savefig(picture, format=Path(path).suffix[1:] or "png", dpi=150)
+    write_whole(path, picture.getvalue())
 
 
 def _save(path: str, write: Callable[[], object]) -> None:

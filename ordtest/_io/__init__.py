@@ -1,5 +1,6 @@
 """Read tables from files as people save them.
 
-Text and workbooks become a `text.Sheet`, which holds a crosstab (`printed`, `layout`,
-`crosstabs`) or rows (`records`). Formats with typed columns hold rows (`typed`).
+`source` opens and unpacks a file. Text and workbooks become a `text.Sheet`, which holds a
+crosstab (`printed`, `layout`, `file_crosstab`) or rows (`records`). Typed formats hold rows
+(`stat_files`, `parquet`). Rows arrive in pieces, of which `selection` keeps what is wanted.
 """

@@ -1,11 +1,14 @@
-"""From a text file's bytes to UTF-8 with plain line ends."""
+"""From a text file's bytes to blocks of whole lines in UTF-8."""
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from ordtest._validation.counts import Remarks
 
 INVISIBLE = "\ufeff\u200b\x1a"
+MAX_LINE_BYTES = 20_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -16,35 +19,96 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
 
 
-def as_utf8(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
-    """Decode by the given encoding, the file's mark, or a guess that is warned of."""
-    if encoding or not data.isascii() or 0 in data or 0x1A in data:
-        text = _decode(data, encoding, remarks)
-        for mark in INVISIBLE:
-            text = text.replace(mark, "")
-        data = text.encode(errors="replace")
-    if any(control in data for control in range(9)):
-        raise ValueError(
-            "This is not a text file, nor in a format that ordtest reads. Save it as CSV "
-            "or .xlsx."
-        )
+def checked_encoding(name: str) -> str:
+    """Python's own name for a text encoding."""
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f"encoding {name!r} is unknown; try 'cp1252'.") from None
+    return codecs.lookup(name).name
+
+
+def guessed(encoding: str) -> str:
+    """What to say of an encoding that was guessed."""
+    return (
+        f"The file is not UTF-8 and was read as {encoding}. If labels look wrong, give its "
+        "encoding."
+    )
+
+
+def line_blocks(
+    chunks: Iterable[bytes], encoding: str | None, remarks: Remarks
+) -> Iterator[bytes]:
+    """Blocks of lines, each of which ends in a plain line break."""
+    rest = b""
+    for chunk, is_last in _as_utf8(chunks, encoding, remarks):
+        if any(control in chunk for control in range(9)):
+            raise ValueError(
+                "This is not a text file, nor in a format that ordtest reads. Save it as CSV "
+                "or .xlsx, and pack it, if at all, with gzip, bz2, xz or zip."
+            )
+        if is_last:
+            data = _plain_breaks(rest + chunk)
+            yield data if data.endswith(b"\n") else data + b"\n"
+            return
+        # A last carriage return may be the first half of a line break.
+        end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
+        if end:
+            yield _plain_breaks(b"".join([rest, memoryview(chunk)[:end]]))
+        rest = chunk[end:] if end else rest + chunk
+        if len(rest) > MAX_LINE_BYTES:
+            raise ValueError(
+                f"A line is longer than the limit of {MAX_LINE_BYTES // 10**6} MB. Check that "
+                "the file is a table."
+            )
+
+
+def _plain_breaks(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
-def _decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
-    encoding = encoding or next((_MARKS[m] for m in _MARKS if data.startswith(m)), None)
-    if encoding is None and 0 in data and data.count(0) > len(data) // 8:
-        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"encoding {encoding!r} is unknown; try 'cp1252'.") from None
-    except UnicodeError:
-        if encoding:
-            raise ValueError(
-                f"The file is not text, or not valid {encoding}. Give its encoding, or save it "
-                "as UTF-8 CSV or .xlsx."
-            ) from None
+def _as_utf8(
+    chunks: Iterable[bytes], encoding: str | None, remarks: Remarks
+) -> Iterator[tuple[bytes, bool]]:
+    """Decode by the given encoding, or by what the first chunk beyond ASCII shows."""
+    decoder, name = None, encoding
+    pieces = iter(chunks)
+    chunk = next(pieces, b"")
+    while chunk:
+        following = next(pieces, b"")
+        if name or not chunk.isascii() or 0 in chunk or 0x1A in chunk:
+            name = name or _encoding_of(chunk, not following, remarks)
+            decoder = decoder or codecs.getincrementaldecoder(name)()
+            try:
+                text = decoder.decode(chunk, final=not following)
+            except UnicodeError:
+                raise ValueError(
+                    f"The file is not text, or not valid {name}. Give its encoding, or save "
+                    "it as UTF-8 CSV or .xlsx."
+                ) from None
+            for mark in INVISIBLE:
+                text = text.replace(mark, "")
+            chunk = text.encode(errors="replace")
+        yield chunk, not following
+        chunk = following
+
+
+def _encoding_of(data: bytes, is_last: bool, remarks: Remarks) -> str:
+    if marked := next((_MARKS[mark] for mark in _MARKS if data.startswith(mark)), None):
+        return marked
+    if data.count(0) > len(data) // 8:
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    for name in _candidates(data):
+        with suppress(UnicodeError):
+            codecs.getincrementaldecoder(name)().decode(data, is_last)
+            if name != "utf-8":
+                remarks.doubt(guessed(name))
+            return name
+    raise ValueError("The file's encoding cannot be told. Give it, or save as UTF-8 CSV.")
+
+
+def _candidates(data: bytes) -> Iterator[str]:
+    yield "utf-8"
     from charset_normalizer import from_bytes
 
     # A table has few words, so show the detector only those that are not ASCII.
@@ -56,15 +120,5 @@ def _decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     # Western text is mostly ASCII, and then too short to tell from its neighbours.
     western = sum(byte < 128 for word in words for byte in word) > sum(map(len, words)) / 2
     if western or not pages:
-        pages.insert(0, "cp1252")
-    for page in pages:
-        try:
-            text = data.decode(page)
-        except UnicodeError:
-            continue
-        remarks.doubt(
-            f"The file is not UTF-8 and was read as {page}. If labels look wrong, "
-            "give its encoding."
-        )
-        return text
-    raise ValueError("The file's encoding cannot be told. Give it, or save as UTF-8 CSV.")
+        yield "cp1252"
+    yield from pages

@@ -8,8 +8,7 @@ from itertools import pairwise
 from ordtest._io.text import Row, filled
 from ordtest._validation.counts import Remarks, quoted
 from ordtest._validation.crosstab import look_like_subjects
-from ordtest._validation.numbers import MISSING, is_number, plain_number
-from ordtest._validation.vocabulary import CORNERS, GROUPS
+from ordtest._validation.vocabulary import CORNERS, GROUPS, MISSING, is_number, label_number
 
 _NO_ANSWER = re.compile(r"9+[789]")
 _FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")
@@ -46,54 +45,67 @@ def find_crosstab(
     remarks: Remarks,
 ) -> Layout | None:
     """The crosstab among `rows`, or None if they are subjects instead."""
-    numeric = [i for i, row in enumerate(rows) if has_counts(row)]
-    if not numeric:
+    if not any(map(has_counts, rows)):
         return None
-    width = usual_width([rows[i] for i in numeric])
-    start = next(i for i in numeric if filled(rows[i]) >= width)
-    while start - 1 in numeric and filled(rows[start - 1]) >= width - 2:
-        start -= 1
-    stop = 1 + max(numeric[-1], *(i for i, row in enumerate(rows) if filled(row) >= width))
-    body = rows[start:stop]
-    if _are_subjects(body, forced=row_labels is not None):
+    start, stop, width = _find_counts(rows)
+    if _are_subjects(rows[start:stop], forced=row_labels is not None):
         return None
-    above = [i for i in range(start) if filled(rows[i]) > 1]
-    heading = above[-1] if above and header is not False else None
-    words = () if heading is None else rows[heading]
-    is_wide = filled(words) >= max(width - 1, 1)
-    if header is not False and _starts_with_labels(body, is_wide, header, remarks):
-        # A line that labels every column is the header, whatever the counts look like.
-        is_complete = is_wide and (filled(words) >= width or words[0] == "")
-        if is_wide:
-            remarks.doubt(
-                f"Both {', '.join(words)!r} and {', '.join(body[0])!r} could be the header; "
-                f"the {'first' if is_complete else 'second'} was taken. If that is wrong, "
-                "remove the title or label the corner."
-            )
-        if not is_complete:
-            heading, start = start, start + 1
+    heading = None
+    if header is not False:
+        heading = _find_heading(rows[:start], rows[start:stop], width, header, remarks)
     if heading is None:
-        table, titles, between = without_blank_columns(body), rows[:start], []
-    else:
-        table = without_blank_columns([rows[heading], *rows[start:stop]])
-        titles, between = rows[:heading], rows[heading + 1 : start]
-    doubtful = [row for row in titles if has_counts(row) or filled(row) >= max(width, 2)]
-    if skipped := doubtful + between + rows[stop:]:
-        lines = quoted(" ".join(row).strip() for row in skipped)
-        remarks.doubt(f"These lines were read as titles or notes, not as counts: {lines}.")
-    if heading is None:
-        return _split_labels(None, table, sep, row_labels, remarks)
-    if len(table) == 1:
+        _doubt_skipped(rows[:start], rows[stop:], width, remarks)
+        return _split_labels(
+            None, without_blank_columns(rows[start:stop]), sep, row_labels, remarks
+        )
+    start = max(start, heading + 1)
+    _doubt_skipped(rows[:heading], rows[heading + 1 : start] + rows[stop:], width, remarks)
+    labels, *body = without_blank_columns([rows[heading], *rows[start:stop]])
+    if not body:
         raise ValueError("The file has a header, but no counts below it.")
     # Papers set the levels down the side, where they are often numbered.
-    if (
-        transposed
-        and row_labels is None
-        and len(table[0]) > 2
-        and _rise(tuple(row[0] for row in table[1:] if is_number(row[0])))
-    ):
+    is_numbered = len(labels) > 2 and _rise(tuple(row[0] for row in body if is_number(row[0])))
+    if transposed and row_labels is None and is_numbered:
         row_labels = True
-    return _split_labels(table[0], table[1:], sep, row_labels, remarks)
+    return _split_labels(labels, body, sep, row_labels, remarks)
+
+
+def _find_counts(rows: list[Row]) -> tuple[int, int, int]:
+    """Where the lines with numbers start and stop, and how many cells they tend to fill."""
+    numeric = [i for i, row in enumerate(rows) if has_counts(row)]
+    width = usual_width([rows[i] for i in numeric])
+    full = [i for i, row in enumerate(rows) if filled(row) >= width]
+    start = min(set(numeric) & set(full))
+    while start - 1 in numeric and filled(rows[start - 1]) >= width - 2:
+        start -= 1
+    return start, 1 + max(numeric[-1], full[-1]), width
+
+
+def _find_heading(
+    above: list[Row], body: list[Row], width: int, header: bool | None, remarks: Remarks
+) -> int | None:
+    """The header's line: the last with words above the numbers, or the first with numbers."""
+    heading = max((i for i, row in enumerate(above) if filled(row) > 1), default=None)
+    words = () if heading is None else above[heading]
+    is_wide = filled(words) >= max(width - 1, 1)
+    if not _starts_with_labels(body, is_wide, header, remarks):
+        return heading
+    # A line that labels every column is the header, whatever the counts look like.
+    is_complete = is_wide and (filled(words) >= width or words[0] == "")
+    if is_wide:
+        remarks.doubt(
+            f"Both {', '.join(words)!r} and {', '.join(body[0])!r} could be the header; "
+            f"the {'first' if is_complete else 'second'} was taken. If that is wrong, "
+            "remove the title or label the corner."
+        )
+    return heading if is_complete else len(above)
+
+
+def _doubt_skipped(titles: list[Row], others: list[Row], width: int, remarks: Remarks) -> None:
+    doubtful = [row for row in titles if has_counts(row) or filled(row) >= max(width, 2)]
+    if skipped := doubtful + others:
+        lines = quoted(" ".join(row).strip() for row in skipped)
+        remarks.doubt(f"These lines were read as titles or notes, not as counts: {lines}.")
 
 
 def has_counts(row: Row) -> bool:
@@ -117,7 +129,7 @@ def _are_subjects(body: list[Row], forced: bool) -> bool:
 
 def _steps(cells: Row) -> set[float]:
     """The differences between neighbouring numbers; none if a cell is no number."""
-    numbers = [number for cell in cells if (number := plain_number(cell)) is not None]
+    numbers = [number for cell in cells if (number := label_number(cell)) is not None]
     return {b - a for a, b in pairwise(numbers)} if len(numbers) == len(cells) else set()
 
 
@@ -138,24 +150,41 @@ def _starts_with_labels(
     labelled = bool(rest) and all(is_text(row[0]) for row in rest)
     # Under a header, "Low dose" is a group; only a bare "dose" may be a corner.
     named = bool((GROUPS.name if has_heading else GROUPS.occur_in)(first[0]))
-    cells = first[1:] if (labelled and not is_number(first[0])) or named else first
-    # Numbered levels may end in one for no answer.
-    while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
-        cells = cells[:-1]
-    full = len(rest) > 1 and len(first) == len(rest[0])
-    is_corner = (named and _are_codes(cells)) or (CORNERS.name(first[0]) and _rise(cells))
-    if full and (first[0] == "" or is_corner):
+    has_corner = named or (labelled and not is_number(first[0]))
+    cells = _without_no_answer(first[1:] if has_corner else first)
+    if len(rest) > 1 and len(first) == len(rest[0]) and _is_corner(first[0], named, cells):
         return len(set(cells)) == len(cells) and (labelled or not has_heading or named)
     if has_heading:
         return False
-    if header or any(map(is_text, first[1:])):
+    if header or _differs_from_counts(first, rest, labelled):
         return True
-    if _is_one_short(first, rest) and is_number(first[0]) and (labelled or _are_codes(first)):
+    return len(rest) > 1 and _are_levels(first, cells, named, remarks)
+
+
+def _without_no_answer(cells: Row) -> Row:
+    """Numbered levels may end in one for no answer."""
+    while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
+        cells = cells[:-1]
+    return cells
+
+
+def _is_corner(cell: str, names_groups: bool, beside: Row) -> bool:
+    is_before_codes = names_groups and _are_codes(beside)
+    return cell == "" or is_before_codes or (CORNERS.name(cell) and _rise(beside))
+
+
+def _differs_from_counts(first: Row, rest: list[Row], labelled: bool) -> bool:
+    """Whether the first line has another form than the lines below it."""
+    if any(map(is_text, first[1:])):
         return True
-    if len(rest) < 2:
-        return False
-    if is_text(first[0]) and all(is_number(row[0]) for row in rest) and _rise(first[1:]):
-        return True
+    if is_number(first[0]):
+        return _is_one_short(first, rest) and (labelled or _are_codes(first))
+    are_numbered = len(rest) > 1 and all(is_number(row[0]) for row in rest)
+    return is_text(first[0]) and are_numbered and _rise(first[1:])
+
+
+def _are_levels(first: Row, cells: Row, named: bool, remarks: Remarks) -> bool:
+    """Only the run of its numbers is left to tell a header from counts."""
     is_header = _are_codes(cells) or (named and _rise(cells))
     if is_header or _rise(cells):
         reading = "level labels" if is_header else "counts"

@@ -1,22 +1,19 @@
-"""Run pandas' parser on some columns of a sheet, and catch what it would let pass."""
+"""Run pandas' parser on some columns, block by block, and catch what it would let pass."""
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import slices
-from ordtest._common.errors import silenced
-from ordtest._io.text import Sheet, tidy
+from ordtest._io.text import Sheet, open_quote, tidy
 from ordtest._validation.counts import Remarks
-from ordtest._validation.numbers import MISSING
-
-MAX_TEXT_CELLS = 60_000_000
-# A word that is missing anyway.
-_WORD = "NA"
+from ordtest._validation.vocabulary import MISSING
 
 
 def check_width(line: int, row: Sequence[str], width: int) -> None:
@@ -28,102 +25,92 @@ def check_width(line: int, row: Sequence[str], width: int) -> None:
         )
 
 
+@dataclass(frozen=True)
 class Parser:
     """The rows of `width` cells that follow the line `start`."""
 
-    def __init__(
-        self, sheet: Sheet, start: int, width: int, decimal: str, remarks: Remarks
-    ) -> None:
-        self.sheet, self.start, self.width, self.remarks = sheet, start, width, remarks
-        self.decimal = "." if decimal == sheet.sep else decimal
-        file = io.BytesIO(sheet.data)
-        offset = sum(len(file.readline().rstrip(b"\n")) + 1 for _ in range(start)) - 1
-        # Each line follows its line break.
-        end = len(sheet.data) - 1 if sheet.data.endswith(b"\n") else None
-        self.body = memoryview(sheet.data)[offset:end]
-        if self._survey():
-            self.body = memoryview(_without_blank_lines(bytes(self.body), sheet.sep))
-            self._survey()
-        if self.lines * width > MAX_TEXT_CELLS:
-            raise ValueError(
-                f"The file has {self.lines:,} lines of {width:,} cells, and the limit is "
-                f"{MAX_TEXT_CELLS:,} cells. Save only the columns that you need."
-            )
+    sheet: Sheet
+    start: int
+    width: int
+    decimal: str
+    remarks: Remarks
 
-    def columns(self, dtypes: dict[int, Any]) -> dict[int, pd.Series]:
-        """The columns at these positions. Those without a dtype are numbers, or else text."""
-        # pandas overlooks surplus cells when it picks columns, so pick one past the last.
-        is_whole = len(dtypes) == self.width and self.seps == self.lines * (self.width - 1)
-        data = self._read(dtypes if is_whole else {**dtypes, self.width: "category"})
-        surplus = self.width in data and set(data[self.width].cat.categories) - {"", _WORD}
-        if surplus or len(data) != self.lines:
-            self._check_lines()
-        columns = {j: data[j] for j in dtypes}
-        # pandas guesses the type part by part, and may have read some text as numbers.
-        if mixed := [j for j in dtypes if data[j].dtype == object and _is_mixed(data[j])]:
-            columns.update(self._read(dict.fromkeys(mixed, str)).items())
-        return columns
+    def pieces(self, dtypes: dict[int, Any]) -> Iterator[pd.DataFrame]:
+        """The columns at these positions. pandas chooses for those whose dtype is None."""
+        line, rest = self.start, b""
+        first = _split(self.sheet.data, self.start)[1]
+        for block in chain([first], self.sheet.more() if self.sheet.more else ()):
+            block, rest = rest + block, b""
+            data, lines = self._if_regular(block, dtypes)
+            if data is None:
+                # A cell with line breaks may go on in the next block.
+                lines = self._checked_lines(block, line)
+                block, rest = _split(block, lines)
+                data = self._leniently(block, dtypes)
+            line += lines
+            yield data[list(dtypes)]
+        if rest:
+            raise ValueError(open_quote(line + 1))
 
-    def _survey(self) -> bool:
-        """Count the lines and the separators, and say whether any line could be blank."""
-        codes, sep = np.frombuffer(self.body, np.uint8), ord(self.sheet.sep)
-        self.lines = self.seps = 0
-        has_blanks = self.body[-1:] == b"\n"
-        for part in slices(len(codes), 2**18):
-            breaks, following = codes[part] == ord("\n"), codes[part.start + 1 : part.stop + 1]
-            self.lines += int(np.count_nonzero(breaks))
-            self.seps += int(np.count_nonzero(codes[part] == sep))
-            is_gap = (following <= ord('"')) | (following == sep)
-            has_blanks = has_blanks or bool((breaks[: len(following)] & is_gap).any())
-        return has_blanks
+    def _if_regular(self, block: bytes, dtypes: dict[int, Any]) -> tuple[Any, int]:
+        """The rows, or None unless each is one line of no surplus cells; and the lines."""
+        codes = np.frombuffer(block, np.uint8)
+        starts = np.append(codes[:1], codes[1:][codes[:-1] == ord("\n")])
+        lines = rows = len(starts)
+        if ((starts <= ord('"')) | (starts == ord(self.sheet.sep))).any():
+            block = self._without_blank_lines(block)
+            rows = block.count(b"\n")
+        with suppress(pd.errors.ParserError):
+            if len(dtypes) == self.width and len(data := self._read(block, dtypes)) == rows:
+                return data, lines
+        with suppress(pd.errors.ParserError):
+            # pandas overlooks surplus cells when it picks columns, so pick one past the last.
+            data = self._read(block, {**dtypes, self.width: "category"})
+            if len(data) == rows and not any(data[self.width].cat.categories):
+                return data, lines
+        return None, lines
 
-    def _read(self, dtypes: dict[int, Any]) -> pd.DataFrame:
-        # A first row of our own sets the width, and keeps pandas from reading "02" as 2.
-        width = max(self.width, max(dtypes) + 1)
-        first = self.sheet.sep.join(_WORD if dtypes.get(j) else "0" for j in range(width))
+    def _checked_lines(self, block: bytes, before: int) -> int:
+        """Go slowly, to name a line that is at fault, and count the lines of whole rows."""
+        line = before
+        for line, record in self.sheet.records(block, before, self.width, self.remarks):
+            if len(record) > self.width:
+                check_width(line, record, self.width)
+        return line - before
+
+    def _leniently(self, block: bytes, dtypes: dict[int, Any]) -> pd.DataFrame:
         try:
-            with silenced(pd.errors.DtypeWarning):
-                data = pd.read_csv(
-                    io.BytesIO(first.encode() + self.body),
-                    sep=self.sheet.sep,
-                    header=None,
-                    usecols=None if len(dtypes) == width == self.width else list(dtypes),
-                    dtype={j: dtype for j, dtype in dtypes.items() if dtype},
-                    na_values={j: MISSING for j in dtypes if dtypes[j] != "category"},
-                    keep_default_na=False,
-                    decimal=self.decimal,
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                )
+            return self._read(self._without_blank_lines(block), {**dtypes, self.width: str})
         except pd.errors.ParserError as error:
             if "memory" in str(error):
                 raise MemoryError from None
-            self._check_lines()
-            if self.width in dtypes:
-                raise ValueError("The file is not valid CSV. Check its quotes.") from None
-            # The surplus cells were all empty.
-            return self._read({**dtypes, self.width: "category"})[list(dtypes)]
-        return data.iloc[1:].set_axis(pd.RangeIndex(len(data) - 1))
+            raise ValueError("The file is not valid CSV. Check its quotes.") from None
 
-    def _check_lines(self) -> None:
-        """Go through the file slowly, to name the line that is at fault if there is one."""
-        for line, record in self.sheet.records(self.remarks):
-            if len(record) > self.width and line > self.start:
-                check_width(line, record, self.width)
+    def _read(self, block: bytes, dtypes: dict[int, Any]) -> pd.DataFrame:
+        # A first row of our own sets the width, and keeps pandas from taking words for truths.
+        sep, width = self.sheet.sep, max(self.width, max(dtypes) + 1)
+        first = sep.join('""' if dtypes.get(j) else "0" for j in range(width))
+        data = pd.read_csv(
+            io.BytesIO(f"{first}\n".encode() + block),
+            sep=sep,
+            header=None,
+            usecols=list(dtypes) if self.width in dtypes else None,
+            dtype={j: dtype for j, dtype in dtypes.items() if dtype},
+            na_values={j: MISSING for j, dtype in dtypes.items() if not dtype},
+            keep_default_na=False,
+            decimal="." if self.decimal == sep else self.decimal,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+        return data.iloc[1:]
+
+    def _without_blank_lines(self, block: bytes) -> bytes:
+        gaps = b"[ \t%s]*" % re.escape(self.sheet.sep.encode())
+        return re.sub(b'\n%s(?:""%s){0,999}(?=\n)' % (gaps, gaps), b"", b"\n" + block)[1:]
 
 
-def _without_blank_lines(body: bytes, sep: str) -> bytes:
-    gaps = b"[ \t%s]*" % re.escape(sep.encode())
-    blank = re.compile(b'\n%s(?:""%s){0,999}(?=\n|$)' % (gaps, gaps))
-    parts, start = [], 0
-    # Part by part, since a substitution keeps an object for every match.
-    while start < len(body):
-        stop = body.find(b"\n", start + 2**20)
-        stop = len(body) if stop < 0 else stop
-        parts.append(blank.sub(b"", body[start:stop]))
-        start = stop
-    return b"".join(parts)
-
-
-def _is_mixed(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) not in ("string", "empty")
+def _split(block: bytes, lines: int) -> tuple[bytes, bytes]:
+    """So many lines, and the rest."""
+    rest = block.split(b"\n", lines)[-1]
+    return block[: len(block) - len(rest)], rest

@@ -3,9 +3,9 @@
 import re
 from itertools import zip_longest
 
-from ordtest._io.labels import UNCALCULATED
+from ordtest._io.cell_text import UNCALCULATED
 from ordtest._io.layout import has_counts, is_text, without_blank_columns
-from ordtest._io.shares import read_shares, written
+from ordtest._io.printed_shares import read_shares, written
 from ordtest._io.text import Row, Sheet, filled
 from ordtest._validation import vocabulary as words
 from ordtest._validation.counts import Remarks, counted, quoted
@@ -16,17 +16,20 @@ _OTHER = words.Words(
     r"\(?%\)?( .*)?|(row|col|column) (%|n %|pct)|percent|expected count|.*residual"
 )
 _BOTH = words.Words(r"(n|no|number|count) ?\(%\)")
+_UNIT = words.Words("|".join(kind.pattern for kind in (_COUNT, _OTHER, _BOTH)))
 _DECIMALS = re.compile(r"(\d{1,3}\.\d\d)?")
 _TOP = 12
 
 
 def plain_rows(rows: list[Row], sheet: Sheet, remarks: Remarks) -> tuple[list[Row], bool]:
     """The rows with one header and one column of labels, and whether both are certain."""
+    if any(map(_is_unsaved_total, rows)):
+        remarks.note("Passed over a line of totals whose formulas were never calculated.")
     rows = read_shares([row for row in rows if not _is_unsaved_total(row)])
     if sheet.sep == " ":
         rows = _with_whole_labels(rows)
     rows = _without_side_notes(rows, remarks)
-    rows = _with_one_header(without_blank_columns(_counts_only(rows, remarks)))
+    rows = _with_one_header(without_blank_columns(_counts_only(rows, remarks)), remarks)
     rows = _without_sections(rows)
     rows, had_two_labels = _with_one_label(rows)
     rows, had_name = _with_name_in_corner(rows, sheet.style == " ")
@@ -95,38 +98,42 @@ def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
     return rows
 
 
-def _with_one_header(rows: list[Row]) -> list[Row]:
+def _with_one_header(rows: list[Row], remarks: Remarks) -> list[Row]:
     """Join a header of two lines: levels over n and %, or a Total beside a spanning name."""
     for i in range(min(_TOP, len(rows) - 2)):
         width = max(len(rows[i]), len(rows[i + 1]))
         upper, lower = (tuple(_cell(row, j) for j in range(width)) for row in rows[i : i + 2])
-        units = [cell for cell in lower[1:] if cell]
-        kinds = (_COUNT, _OTHER, _BOTH)
-        if (
-            len(units) > 1
-            and filled(upper[1:]) > 1
-            and all(any(k.name(x) for k in kinds) for x in units)
-        ):
-            labels = _under_units(upper[1:], lower[1:])
-        elif len(units) > 1 and all(words.SIZE_IN_LABEL.fullmatch(f" {x}") for x in units):
-            labels = [f"{a} {b}".strip() for a, b in zip(upper[1:], lower[1:], strict=True)]
-        elif _spans_beside_total(upper, lower):
-            labels = [below or above for above, below in zip(upper[1:], lower[1:], strict=True)]
-        else:
+        if (labels := _joined_labels(upper, lower)) is None:
             continue
-        return _with_one_header([*rows[:i], (lower[0] or upper[0], *labels), *rows[i + 2 :]])
+        table = [(lower[0] or upper[0], *labels), *rows[i + 2 :]]
+        # The file itself says which columns are not counts.
+        if others := [j for j, unit in enumerate(lower) if j and _OTHER.name(unit)]:
+            remarks.note(f"Passed over {counted(len(others), 'column')} of percentages.")
+            table = [tuple(x for j, x in enumerate(row) if j not in others) for row in table]
+        return _with_one_header([*rows[:i], *filter(any, table)], remarks)
     return rows
 
 
-def _under_units(levels: Row, units: Row) -> list[str]:
+def _joined_labels(upper: Row, lower: Row) -> list[str] | None:
+    pairs = list(zip(upper[1:], lower[1:], strict=True))
+    units = [cell for cell in lower[1:] if cell]
+    if len(units) > 1 and filled(upper[1:]) > 1 and all(map(_UNIT.name, units)):
+        return _under_units(pairs)
+    if len(units) > 1 and all(words.SIZE_IN_LABEL.fullmatch(f" {x}") for x in units):
+        return [f"{above} {below}".strip() for above, below in pairs]
+    return (
+        [below or above for above, below in pairs]
+        if _spans_beside_total(upper, lower)
+        else None
+    )
+
+
+def _under_units(pairs: list[tuple[str, str]]) -> list[str]:
     """A level heads its own column of counts, and the percentages that follow it."""
     labels, latest = [], ""
-    for level, unit in zip(levels, units, strict=True):
+    for level, unit in pairs:
         latest = level or latest
-        if _OTHER.name(unit):
-            labels.append(f"{written(latest)} (percent)")
-        else:
-            labels.append(latest if unit else level)
+        labels.append(latest if unit else level)
     return labels
 
 

@@ -1,26 +1,31 @@
 """read_table: a crosstab or a table of subjects from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+from zipfile import ZipFile
 
 import pandas as pd
 
 from ordtest._common.checks import check_choice
 from ordtest._common.errors import warn
-from ordtest._io.crosstabs import Options, read_crosstab
-from ordtest._io.encodings import as_utf8
+from ordtest._io import workbook_xls, workbook_xml
+from ordtest._io.encodings import checked_encoding, line_blocks
+from ordtest._io.file_crosstab import crosstab_in
+from ordtest._io.parquet import ParquetRows
 from ordtest._io.records import TextRows
-from ordtest._io.selection import Selection, select
-from ordtest._io.sheets import read_bytes, workbook_sheet
+from ordtest._io.selection import Options, select
+from ordtest._io.source import ZIP_MARK, Refusal, Source, check_size, explaining, open_source
+from ordtest._io.stat_files import StatRows, stat_format
 from ordtest._io.text import Sheet, filled, text_sheet
-from ordtest._io.typed import typed_rows
-from ordtest._validation.counts import Remarks
+from ordtest._io.worksheet import MAX_WORKBOOK_BYTES, choose_sheet
+from ordtest._validation.counts import READER_NOTES, Remarks
 from ordtest._validation.crosstab import look_like_subjects
 from ordtest._validation.factors import Roles, listed
-from ordtest._validation.frames import READER_NOTES
 
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
 _TRANSPOSE_ROWS = "transpose applies to a crosstab, but the file holds rows of subjects."
 
 
@@ -29,34 +34,38 @@ def read_table(
     *,
     group: str | None = None,
     outcome: str | None = None,
-    strata: str | list[str] | None = None,
+    strata: str | Sequence[str] | None = None,
     count: str | None = None,
-    covariates: str | list[str] | None = None,
-    cluster: str | None = None,
+    covariates: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
     sample_weight: str | None = None,
     where: Mapping[str, Any] | None = None,
     transpose: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
     sep: str | None = None,
-    thousands: str | None = None,
+    thousands: Literal[",", "."] | None = None,
     header: bool | None = None,
     row_labels: bool | None = None,
     case_sensitive: bool = False,
+    keep_na: bool | str | Sequence[str] = False,
 ) -> pd.DataFrame:
-    """Read a text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet file of at most 50 MB.
+    """Read a text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet file.
 
-    Titles, empty rows and stray spaces are passed over. Labels stay text, and ``None``
-    is a label like any other. What is ambiguous gives a warning or an error that names
-    the option that settles it. What was passed over goes on into the results' notes.
+    A name may raise a doubt, but only the numbers or you may change the data. Titles, empty
+    rows and stray spaces are passed over, and the results' notes say what else was. Labels
+    stay text, and ``None`` is a label like any other.
 
     Parameters
     ----------
     path : str or path
-        A crosstab with groups in rows, or one row per subject (or per cell).
-    group, outcome, strata, count, covariates, cluster, sample_weight : str, optional
-        For rows of subjects: the columns to read, as in ``fit_data``. `strata` and
-        `covariates` may be lists.
+        A crosstab with groups in rows, or one row per subject (or per cell). It may be
+        packed with gzip, bz2 or xz, or be alone in a zip. ``"-"`` is standard input.
+    group, outcome, count, sample_weight : str, optional
+        For rows of subjects: the columns to read, as in ``fit_data``. The others are not
+        kept, so the file may be far larger than memory.
+    strata, covariates, cluster : str or sequence of str, optional
+        More columns to read.
     where : dict, optional
         Keep only the rows with these values, such as ``{"AVISIT": "Week 24"}``. A list
         keeps the rows that have any of its values.
@@ -65,13 +74,16 @@ def read_table(
     sheet : str or int, optional
         The worksheet's name or position from 0, if several hold tables.
     encoding, sep : str, optional
-        The text encoding and the separator. Both are detected by default.
+        Python's name for the text encoding, and the separator. Both are detected by default.
     thousands : {",", "."}, optional
         The thousands separator in numbers, where the file leaves it open.
     header, row_labels : bool, optional
         Whether a crosstab's first line and first column are labels, if they are numbers.
     case_sensitive : bool, default False
         Accept labels that differ only in letter case, such as the genotypes Aa and AA.
+    keep_na : bool, str or sequence of str, default False
+        In text files and workbooks, read NA, N/A, null and the like as labels: in these
+        columns, or if True, wherever they stand among other words.
 
     Returns
     -------
@@ -79,35 +91,68 @@ def read_table(
         A crosstab for `LROrderTest.fit`, with any totals still in it for `fit` to drop
         and report. Rows of subjects come back as rows, for `LROrderTest.fit_data`: only
         the named columns if `group` and `outcome` are given, and otherwise all.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or beyond a limit: 10 GB, or 4 GB once unpacked,
+        or 250 MB for a workbook. The message names the option or the step that helps.
+
+    Warns
+    -----
+    OrdtestWarning
+        If something could be read in two ways. It says which was taken, and how to choose.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from ordtest import read_table
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "trial.csv")
+    ...     _ = path.write_text("Week 12\\n;None;Some;Marked\\nPlacebo;29;7;7\\nDrug;13;7;21")
+    ...     read_table(path)
+             None  Some  Marked
+    Placebo    29     7       7
+    Drug       13     7      21
     """
     if not isinstance(path, str | PathLike):
         raise TypeError(f"path must be a file name; got {type(path).__name__}.")
     if where is not None and not isinstance(where, Mapping):
         raise TypeError(f"where must be a dict such as {{'visit': 'Week 24'}}; got {where!r}.")
-    if thousands is not None:
-        check_choice("thousands", thousands, (",", "."))
-    roles = None
-    if group is not None and outcome is not None:
-        roles = Roles(
-            group,
-            outcome,
-            listed(strata),
-            count,
-            listed(covariates),
-            listed(cluster),
-            sample_weight,
-        )
-    elif any(map(listed, (group, outcome, strata, count, covariates, cluster, sample_weight))):
-        raise ValueError("For one row per subject, give both group and outcome.")
+    roles = _roles(
+        group,
+        outcome,
+        listed(strata),
+        count,
+        listed(covariates),
+        listed(cluster),
+        sample_weight,
+    )
     if roles and transpose:
         raise ValueError("transpose applies to a crosstab; for rows, swap group and outcome.")
-    selection = Selection(roles, where or {}, case_sensitive)
-    options = Options(header, row_labels, thousands, case_sensitive, transpose)
+    options = Options(
+        roles=roles,
+        where=where or {},
+        transpose=transpose,
+        sheet=sheet,
+        encoding=encoding and checked_encoding(encoding),
+        sep=sep,
+        thousands=None
+        if thousands is None
+        else check_choice("thousands", thousands, (",", ".")),
+        header=header,
+        row_labels=row_labels,
+        case_sensitive=case_sensitive,
+        keep_na=keep_na if isinstance(keep_na, bool) else listed(keep_na),
+    )
     remarks = Remarks()
     try:
-        table = _read(
-            Path(path).expanduser(), sheet, encoding, sep, selection, options, remarks
-        )
+        with ExitStack() as cleanup:
+            source = open_source(None if path == "-" else Path(path).expanduser(), cleanup)
+            table = _read(source, options, remarks)
+    except Refusal as refusal:
+        raise ValueError(str(refusal)) from refusal.__cause__
     except MemoryError:
         raise ValueError(
             "The file is too large for the memory at hand. Name the group and the outcome, so "
@@ -119,46 +164,67 @@ def read_table(
     return table
 
 
-def _read(
-    path: Path,
-    name: str | int | None,
-    encoding: str | None,
-    sep: str | None,
-    selection: Selection,
-    options: Options,
-    remarks: Remarks,
-) -> pd.DataFrame:
-    data = read_bytes(path)
-    if sheet := workbook_sheet(data, name, remarks):
-        return _read_sheet(sheet, selection, options, remarks)
-    if name is not None:
+def _roles(group: Any, outcome: Any, *others: Any) -> Roles | None:
+    if group is not None and outcome is not None:
+        return Roles(group, outcome, *others)
+    if any(map(listed, (group, outcome, *others))):
+        raise ValueError("For one row per subject, give both group and outcome.")
+    return None
+
+
+def _read(source: Source, options: Options, remarks: Remarks) -> pd.DataFrame:
+    start = source.start()
+    if start.startswith((ZIP_MARK, _XLS_MARK)):
+        return _read_sheet(
+            _worksheet(source.on_disk(), start, options, remarks), options, remarks
+        )
+    if options.sheet is not None:
         raise ValueError("sheet applies to workbooks only, and this file is none.")
-    if source := typed_rows(path, data, encoding, remarks):
-        return _as_crosstab(select(source, selection, remarks), selection, options)
-    data = as_utf8(data, encoding, remarks)
-    return _read_sheet(text_sheet(data, sep, selection.names), selection, options, remarks)
+    if start.startswith(b"PAR1"):
+        return _as_crosstab(select(ParquetRows(source.on_disk(), remarks), options), options)
+    if form := stat_format(start, source.name):
+        rows = StatRows(source, form, options.encoding, remarks)
+        return _as_crosstab(select(rows, options), options)
+    sheet = text_sheet(
+        lambda: line_blocks(source.chunks(), options.encoding, remarks),
+        options.sep,
+        options.names,
+    )
+    return _read_sheet(sheet, options, remarks)
 
 
-def _read_sheet(
-    sheet: Sheet, selection: Selection, options: Options, remarks: Remarks
-) -> pd.DataFrame:
+def _worksheet(path: Path, start: bytes, options: Options, remarks: Remarks) -> Sheet:
+    check_size(path.stat().st_size, MAX_WORKBOOK_BYTES, " for a workbook")
+    if start.startswith(_XLS_MARK):
+        with explaining("This old or encrypted Excel file cannot be read"):
+            return choose_sheet(
+                workbook_xls.open_book(path.read_bytes()), options.sheet, remarks
+            )
+    with (
+        explaining("The file is not a readable .xlsx or .ods workbook"),
+        ZipFile(path) as archive,
+    ):
+        size = sum(part.file_size for part in archive.infolist())
+        check_size(size, MAX_WORKBOOK_BYTES, " for a workbook when unpacked")
+        return choose_sheet(workbook_xml.open_book(archive), options.sheet, remarks)
+
+
+def _read_sheet(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame:
     rows = sheet.head(200, remarks)[0].values()
     if not any(filled(row) > 1 for row in rows):
         problem = "no line has two cells; check its separator (sep)" if rows else "it is empty"
         raise ValueError(f"The file holds no table: {problem}.")
-    if not selection.names and (table := read_crosstab(sheet, options, remarks)) is not None:
+    if not options.names and (table := crosstab_in(sheet, options, remarks)) is not None:
         return table.T if options.transpose else table
     if options.transpose:
         raise ValueError(_TRANSPOSE_ROWS)
-    return select(
-        TextRows(sheet, selection.names, options.thousands, remarks), selection, remarks
-    )
+    return select(TextRows(sheet, options, remarks), options)
 
 
-def _as_crosstab(data: pd.DataFrame, selection: Selection, options: Options) -> pd.DataFrame:
+def _as_crosstab(data: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Typed columns are a crosstab if one holds distinct labels, and the rest numbers."""
     labels = [name for name, dtype in data.dtypes.items() if dtype.kind not in "iuf"]
-    has_form = not selection.names and len(labels) == 1 and data.shape[1] > 2
+    has_form = not options.names and len(labels) == 1 and data.shape[1] > 2
     if (
         has_form
         and data[labels[0]].is_unique

@@ -1,4 +1,4 @@
-"""Rows of subjects in delimited text, as labels and numbers."""
+"""Rows of subjects in delimited text: their header, and their labels and numbers."""
 
 import re
 from contextlib import suppress
@@ -7,38 +7,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._io.headers import find_header
-from ordtest._io.labels import as_labels, distinct_texts
+from ordtest._io.cell_text import check_labels, sorted_labels, untyped_texts
+from ordtest._io.layout import is_text, usual_width
+from ordtest._io.numerals import parse_numbers
 from ordtest._io.parser import Parser, check_width
-from ordtest._io.selection import Kind
-from ordtest._io.text import Sheet
-from ordtest._validation.counts import Remarks, counted
-from ordtest._validation.doubts.units import MOST_CELLS
-from ordtest._validation.numbers import is_number, parse_numbers
+from ordtest._io.selection import FileRows, Kind, Options, gather
+from ordtest._io.text import Row, Sheet, filled
+from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.independence import MOST_CELLS
+from ordtest._validation.vocabulary import MISSING, is_number
 
 
-class TextRows:
-    """A `selection.Source` for a sheet."""
+class TextRows(FileRows):
+    """The rows of a sheet."""
 
-    def __init__(
-        self, sheet: Sheet, names: list[Any], thousands: str | None, remarks: Remarks
-    ) -> None:
-        self.sheet, self.thousands, self.remarks = sheet, thousands, remarks
-        head, self.is_short = sheet.head(MOST_CELLS, remarks)
-        heading, self.start = find_header(head, names, remarks)
-        self.heading = list(heading)
-        self.sample = {line: row for line, row in head.items() if line > self.start}
-        self.codes: dict[str, dict[str, Any]] = {}
-        self.decimal = (
-            "," if thousands == "." or (sheet.style == ";" and not thousands) else "."
-        )
+    def __init__(self, sheet: Sheet, options: Options, remarks: Remarks) -> None:
+        head, is_short = sheet.head(MOST_CELLS, remarks)
+        heading, start = _find_header(head, options.names, remarks)
+        super().__init__(remarks, list(heading), is_short)
+        self.options, self.style = options, sheet.style
+        self.sample = {line: row for line, row in head.items() if line > start}
         for line, row in self.sample.items():
             check_width(line, row, len(heading))
+        has_comma = options.thousands == "." or (sheet.style == ";" and not options.thousands)
+        self.parser = Parser(sheet, start, len(heading), "," if has_comma else ".", remarks)
 
     def load(self, kinds: dict[int, Kind]) -> dict[int, Any]:
         dtypes = {j: self._dtype(j, kind) for j, kind in kinds.items()}
-        parser = Parser(self.sheet, self.start, len(self.heading), self.decimal, self.remarks)
-        columns = parser.columns(dtypes)
+        columns = gather(self.parser.pieces(dtypes), kinds)
+        # What started as plain numbers may have gone on otherwise, and is then read as text.
+        if again := [j for j in kinds if dtypes[j] is None and not _is_exact(columns[j])]:
+            columns |= gather(self.parser.pieces(dict.fromkeys(again, str)), kinds)
         if (repeats := self._repeated_headers(columns, kinds)).any():
             self.remarks.note(f"Passed over {counted(repeats.sum(), 'repeat')} of the header.")
             columns = {j: _without(each, repeats) for j, each in columns.items()}
@@ -48,16 +47,14 @@ class TextRows:
         }
 
     def _dtype(self, position: int, kind: Kind) -> Any:
-        """None leaves the column to pandas, which is quickest for words and plain numbers."""
+        """None leaves the column to pandas, which is quickest for plain numbers."""
         cells = {row[position] for row in self.sample.values() if position < len(row)}
-        if kind in (Kind.LABELS, Kind.COUNTS):
-            # pandas' categories are quick while they are few, and ruinous by the million.
-            return "category" if len(cells) < MOST_CELLS / 4 else str
-        numbers = list(filter(is_number, cells))
-        plain = re.compile(rf"-?\d+(\{self.decimal}\d+)?")
-        if numbers and (kind is Kind.IDENTIFIERS or not all(map(plain.fullmatch, numbers))):
-            return str
-        return None
+        plain = re.compile(rf"-?\d+(\{self.parser.decimal}\d+)?")
+        may_be_numbers = kind in (Kind.MEASURES, Kind.ANY, Kind.WITNESS)
+        if may_be_numbers and all(map(plain.fullmatch, cells - MISSING)):
+            return None
+        # pandas' categories are quick while they are few, and ruinous by the million.
+        return "category" if len(cells) < MOST_CELLS / 4 else str
 
     def _repeated_headers(self, columns: dict[int, pd.Series], kinds: dict[int, Kind]) -> Any:
         """The rows where files that were joined end to end start again."""
@@ -71,11 +68,12 @@ class TextRows:
 
     def _convert(self, column: pd.Series, kind: Kind) -> Any:
         if kind is Kind.LABELS:
-            return as_labels(column, self.remarks)
+            keep_na = self.options.keeps_na(column.name)
+            return sorted_labels(untyped_texts(check_labels(column), keep_na, self.remarks))
         if column.dtype.kind in "iuf":
             return column
         if not self.is_short and (kind is Kind.WITNESS or _are_tidy_names(column)):
-            return column
+            return column.mask(column.isin(MISSING))
         if kind is Kind.WITNESS:
             with suppress(ValueError):
                 return self._values(column, kind, Remarks())
@@ -83,32 +81,104 @@ class TextRows:
         return self._values(column, kind, self.remarks)
 
     def _values(self, column: pd.Series, kind: Kind, remarks: Remarks) -> pd.Series:
-        codes, texts = distinct_texts(column, remarks)
-        present, parsed = [text for text in texts if text is not None], {}
-        are_counts = kind is Kind.COUNTS
-        if are_counts or (kind is not Kind.IDENTIFIERS and all(map(is_number, present))):
+        coded = untyped_texts(column, self.options.keeps_na(column.name), remarks)
+        texts, parsed = coded.labels.tolist(), {}
+        if kind is Kind.COUNTS or _are_quantities(texts, kind):
             try:
-                parsed = parse_numbers(present, self.sheet.style, self.thousands, are_counts)
+                parsed = parse_numbers(
+                    texts, self.style, self.options.thousands, kind is Kind.COUNTS
+                )
             except ValueError:
                 if kind is not Kind.ANY:
                     raise
-        values = [np.nan if text is None else parsed.get(text, text) for text in texts]
+        values = [*(parsed.get(text, text) for text in texts), np.nan]
         if not all(isinstance(value, float) for value in values):
-            return pd.Series(np.array(values, object)[codes], dtype=object)
-        numbers = np.array(values)[codes]
+            return pd.Series(np.array(values, object)[coded.codes], dtype=object)
+        numbers = np.array(values)[coded.codes]
         is_whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2**53)
         return pd.Series(numbers.astype(np.int64) if is_whole.all() else numbers)
 
 
+def _is_exact(column: pd.Series) -> bool:
+    """Whether pandas read numbers, and rounded no long identifier among them."""
+    kind = column.dtype.kind
+    return kind in "iu" or (kind == "f" and not (column.abs() >= 2**53).any())
+
+
+def _are_quantities(texts: list[str], kind: Kind) -> bool:
+    if kind is Kind.IDENTIFIERS or not all(map(is_number, texts)):
+        return False
+    return kind is Kind.MEASURES or not any(len(x) > 15 and x.isdigit() for x in texts)
+
+
 def _without(column: pd.Series, rows: np.ndarray) -> pd.Series:
-    column = column[~rows].reset_index(drop=True)
+    column = column[~rows[: len(column)]].reset_index(drop=True)
     is_coded = isinstance(column.dtype, pd.CategoricalDtype)
     return column.cat.remove_unused_categories() if is_coded else column
 
 
 def _are_tidy_names(column: pd.Series) -> bool:
     """Whether text with many different values, such as identifiers, can stay as it is."""
-    sample = column.head(1000).dropna()
-    if sample.nunique() < 500 or all(map(is_number, sample)):
+    sample = column.head(1000)
+    if sample.nunique() < 500 or not any(map(is_text, sample)):
         return False
     return not column.str.contains("^#| $|  |[^ -~]", na=False).any()
+
+
+def _find_header(head: dict[int, Row], names: list[Any], remarks: Remarks) -> tuple[Row, int]:
+    """The names of the columns, and the last line before the subjects."""
+    lines, rows = list(head), list(head.values())
+    wanted = {str(name).casefold() for name in names}
+    named = [i for i, row in enumerate(rows[:100]) if wanted <= set(map(str.casefold, row))]
+    if wanted and named:
+        start = named[0]
+    else:
+        width = usual_width(rows)
+        least = width - 1 if width > 2 else width
+        start = next(i for i, row in enumerate(rows) if filled(row) >= least)
+    heading, body = rows[start], rows[start + 1 :]
+    if _has_row_names(heading, body):
+        heading = ("", *heading)
+    if extra := _extra_headers(heading, body):
+        first = [cell for cell in body[0] if cell]
+        remarks.note(
+            f"Read {counted(extra, 'more line')} as part of the header, as in a survey's "
+            f"export, and not as subjects: {quoted(first, 3)}."
+        )
+    return heading, lines[start + extra]
+
+
+def _has_row_names(heading: Row, body: list[Row]) -> bool:
+    """R's write.table gives the row names no heading."""
+    is_short = all(len(row) > len(heading) for row in body)
+    has_surplus = any(any(row[len(heading) :]) for row in body)
+    return is_short and has_surplus and len({row[0] for row in body}) == len(body)
+
+
+def _extra_headers(heading: Row, body: list[Row]) -> int:
+    """How many lines of questions or internal names stand under the header."""
+    for i, row in enumerate(body[:2]):
+        if any(cell.startswith('{"ImportId"') for cell in row):
+            return i + 1
+    extra = 0
+    while extra < 2 and len(body) > extra + 5 and body[extra] != heading:
+        if not _describes(body[extra], body[extra + 1 :], body[3:]):
+            break
+        extra += 1
+    return extra
+
+
+def _describes(row: Row, below: list[Row], subjects: list[Row]) -> bool:
+    """Whether a line is words that no subject has, over columns of numbers or of answers."""
+    is_foreign = False
+    for j, cell in enumerate(row):
+        if cell in MISSING:
+            continue
+        if is_number(cell) or any(other[j : j + 1] == (cell,) for other in below):
+            return False
+        values = [other[j] for other in subjects if j < len(other) and other[j] not in MISSING]
+        is_question = cell.endswith(("?", "Response")) or cell.count(" ") > 4
+        is_closed = len(set(values)) <= len(values) / 2
+        if values and (all(map(is_number, values)) or (is_question and is_closed)):
+            is_foreign = True
+    return is_foreign and filled(row) > 1

@@ -1,22 +1,57 @@
 """Which columns and rows of a file are wanted, whatever its format."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
-from ordtest._io.labels import check_distinct
-from ordtest._validation.counts import Remarks, counted, quoted
-from ordtest._validation.doubts.checks import doubt_rows
-from ordtest._validation.doubts.units import is_witness
-from ordtest._validation.factors import Roles, check_columns, encode, listed
-from ordtest._validation.frames import READER_CODES
+from ordtest._common.arrays import Bools
+from ordtest._io.cell_text import check_distinct
+from ordtest._io.source import Refusal
+from ordtest._validation.counts import READER_CODES, READER_LOST_ORDER, Remarks, counted, quoted
+from ordtest._validation.factors import Roles, check_columns, encode
+from ordtest._validation.independence import doubt_rows, is_witness
 from ordtest._validation.long_format import Rows
-from ordtest._validation.numbers import MISSING
 from ordtest._validation.ordering import Stated, among, as_list, by_label
+from ordtest._validation.vocabulary import MISSING
+
+# What is kept has to leave room for its analysis, in 3 GB.
+MAX_ROWS = 50_000_000
+MAX_HELD_BYTES = 600_000_000
+_MOST_WITNESSED = 6_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has said of a file. Without `roles`, all its columns are wanted."""
+
+    roles: Roles | None
+    where: Mapping[str, Any]
+    transpose: bool
+    sheet: str | int | None
+    encoding: str | None
+    sep: str | None
+    thousands: str | None
+    header: bool | None
+    row_labels: bool | None
+    case_sensitive: bool
+    keep_na: bool | list[Any]
+
+    @property
+    def names(self) -> list[Any]:
+        """The columns that must be there."""
+        return list(dict.fromkeys([*(self.roles.names if self.roles else ()), *self.where]))
+
+    def keeps_na(self, name: Any) -> bool | None:
+        """Whether NA is a label in this column; None if that depends on its other values."""
+        if isinstance(self.keep_na, list):
+            return str(name).casefold() in [str(x).casefold() for x in self.keep_na]
+        return None if self.keep_na else False
 
 
 class Kind(Enum):
@@ -30,99 +65,141 @@ class Kind(Enum):
     WITNESS = "whatever is quickest, since only the doubts look at it"
 
 
-class Source(Protocol):
-    """The rows of a file, not yet loaded."""
+@dataclass
+class FileRows:
+    """The rows of a file, not yet loaded. Each format fills in what it declares."""
 
-    heading: list[str]
-    is_short: bool
-    codes: dict[str, dict[str, Any]]
+    remarks: Remarks
+    heading: list[str] = field(default_factory=list)
+    is_short: bool = False
+    codes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    lost_order: set[str] = field(default_factory=set)
 
     def load(self, kinds: dict[int, Kind]) -> dict[int, Any]:
         """The columns at these positions."""
+        raise NotImplementedError
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The named columns, or None for all, and the values that rows must have."""
-
-    roles: Roles | None
-    where: Mapping[str, Any]
-    case_sensitive: bool
-
-    @property
-    def names(self) -> list[Any]:
-        return list(dict.fromkeys([*(self.roles.names if self.roles else ()), *self.where]))
+def check_rows(rows: int) -> None:
+    """Refuse more rows than the limit."""
+    if rows > MAX_ROWS:
+        raise Refusal(
+            f"The file has more rows than the limit of {MAX_ROWS:,}. Save one row for each "
+            "combination of values, with its number of subjects, and use count."
+        )
 
 
-def select(source: Source, selection: Selection, remarks: Remarks) -> pd.DataFrame:
+def gather(pieces: Iterable[Any], kinds: dict[int, Kind]) -> dict[int, pd.Series]:
+    """Join the pieces of each column, within the limits. Witnesses may stop early."""
+    parts, rows, held = defaultdict(list), 0, 0
+    for piece in pieces:
+        has_room = rows < _MOST_WITNESSED and held < MAX_HELD_BYTES / 2
+        for j, column in piece.items():
+            if has_room or kinds[j] is not Kind.WITNESS:
+                parts[j].append(column)
+                held += column.memory_usage(index=False, deep=True)
+        rows += len(column)
+        check_rows(rows)
+        if held > MAX_HELD_BYTES:
+            raise Refusal(
+                f"The columns need more than the limit of {MAX_HELD_BYTES / 1e6:g} MB "
+                "of memory. Name the group and the outcome, and as few others as you can."
+            )
+    return {j: _joined(parts.pop(j)) for j in list(parts)}
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    if len(parts) == 1 or not isinstance(parts[0].dtype, pd.CategoricalDtype):
+        return pd.concat(parts, ignore_index=True)
+    if len({part.cat.categories.dtype for part in parts}) > 1:
+        parts = [x.cat.rename_categories(x.cat.categories.astype(object)) for x in parts]
+    return pd.Series(union_categoricals(parts, ignore_order=True))
+
+
+def select(file: FileRows, options: Options) -> pd.DataFrame:
     """Load what is wanted, and doubt it by the columns that are then left out."""
     # A column's name may differ in case from the one asked for, if that is absent.
-    absent = {str(x).casefold(): x for x in selection.names if x not in source.heading}
-    heading = [absent.get(name.casefold(), name) for name in source.heading]
-    check_columns(selection.names, heading)
-    kinds = {j: _kind(name, selection, source.is_short) for j, name in enumerate(heading)}
-    columns = source.load({j: kind for j, kind in kinds.items() if kind})
-    data = pd.DataFrame(columns, copy=False)
-    data.index = pd.RangeIndex(1, len(data) + 1)
-    data.columns = [heading[j] for j in columns]
-    codes = {
-        name: source.codes[own]
-        for name, own in zip(heading, source.heading, strict=True)
-        if own in source.codes
+    absent = {str(x).casefold(): x for x in options.names if x not in file.heading}
+    heading = [absent.get(name.casefold(), name) for name in file.heading]
+    check_columns(options.names, heading)
+    kinds = {
+        j: kind for j, x in enumerate(heading) if (kind := _kind(x, options, file.is_short))
     }
-    if selection.where:
-        data = _matching(data, selection.where, codes, remarks)
-    if (roles := selection.roles) is None:
-        data = data.loc[
-            :, [bool(name) or column.notna().any() for name, column in data.items()]
-        ]
-    else:
-        for name in (*roles.strata, roles.group, roles.outcome):
-            check_distinct(data[name].cat.categories, selection.case_sensitive)
-        if data.shape[1] > len(roles.names):
-            group, outcome = encode(data[roles.group]), encode(data[roles.outcome])
-            kept = (group.codes >= 0) & (outcome.codes >= 0)
-            doubt_rows(Rows(data, roles, Stated(), group, outcome, None, kept), remarks)
-        data = data[roles.names]
+    columns = {j: pd.Series(x, copy=False) for j, x in file.load(kinds).items()}
+    data = _frame({j: x for j, x in columns.items() if kinds[j] is not Kind.WITNESS}, heading)
+    names = dict(zip(file.heading, heading, strict=True))
+    codes = {names[name]: each for name, each in file.codes.items()}
+    kept = _matching(data, options.where, codes, file.remarks) if options.where else None
+    if options.roles and len(columns) > len(options.roles.names):
+        size = min(map(len, columns.values()))
+        seen = _frame({j: column.iloc[:size] for j, column in columns.items()}, heading)
+        _doubt(seen if kept is None else seen[kept[:size]], options.roles, file.remarks)
+        if size < len(data):
+            file.remarks.note(f"Repeated subjects were looked for in the first {size:,} rows.")
+    if kept is not None:
+        data = _without_unused_labels(data[kept].copy(), codes)
+    data = _wanted_columns(data, options)
     if codes := {name: each for name, each in codes.items() if name in data.columns}:
         data.attrs[READER_CODES] = codes
+    if file.lost_order:
+        data.attrs[READER_LOST_ORDER] = sorted(names[name] for name in file.lost_order)
     return data
 
 
-def _kind(name: Any, selection: Selection, is_short: bool) -> Kind | None:
-    roles = selection.roles
+def _kind(name: Any, options: Options, is_short: bool) -> Kind | None:
+    roles = options.roles
     if roles is None:
         return Kind.ANY
     if name in (*roles.strata, roles.group, roles.outcome):
         return Kind.LABELS
     if name == roles.count:
         return Kind.COUNTS
-    if name in (*roles.covariates, *listed(roles.weight)):
+    if name in (*roles.covariates, roles.weight):
         return Kind.MEASURES
-    if name in roles.cluster or name in selection.where:
+    if name in roles.cluster or name in options.where:
         return Kind.IDENTIFIERS
-    if is_short or is_witness(name):
-        return Kind.WITNESS
-    return None
+    return Kind.WITNESS if is_short or is_witness(name) else None
+
+
+def _frame(columns: dict[int, pd.Series], heading: list[Any]) -> pd.DataFrame:
+    data = pd.DataFrame(columns, copy=False)
+    data.index = pd.RangeIndex(1, len(data) + 1)
+    data.columns = [heading[j] for j in columns]
+    return data
+
+
+def _doubt(data: pd.DataFrame, roles: Roles, remarks: Remarks) -> None:
+    group, outcome = encode(data[roles.group]), encode(data[roles.outcome])
+    kept = (group.codes >= 0) & (outcome.codes >= 0)
+    doubt_rows(Rows(data, roles, Stated(), group, outcome, None, kept), remarks)
+
+
+def _wanted_columns(data: pd.DataFrame, options: Options) -> pd.DataFrame:
+    if (roles := options.roles) is None:
+        return data.loc[
+            :, [bool(name) or column.notna().any() for name, column in data.items()]
+        ]
+    if not options.case_sensitive:
+        for name in (*roles.strata, roles.group, roles.outcome):
+            check_distinct(data[name].cat.categories)
+    return data[roles.names]
 
 
 def _matching(
     data: pd.DataFrame, where: Mapping[str, Any], codes: dict[str, Any], remarks: Remarks
-) -> pd.DataFrame:
-    """The rows that have, in each column of `where`, one of its values."""
+) -> Bools:
+    """Which rows have, in each column of `where`, one of its values."""
     kept = np.ones(len(data), bool)
     conditions = []
     for name, given in where.items():
         column, values = encode(data[name]), by_label(as_list(given), codes.get(name, {}))
-        blanks = [x for x in values if x is None or x in MISSING]
-        if unknown := [
-            x for x in values if x not in blanks and not among(column.labels, [x]).any()
-        ]:
+        absent = [x for x in values if not among(column.labels, [x]).any()]
+        if unknown := [x for x in absent if x is not None and x not in MISSING]:
             raise ValueError(
                 f"No row has {quoted(unknown)} in column {quoted([name])} (where). Its values "
                 f"are {quoted(column.labels, 20)}."
             )
-        kept &= np.append(among(column.labels, values), bool(blanks))[column.codes]
+        kept &= np.append(among(column.labels, values), bool(absent))[column.codes]
         conditions.append(f"{quoted([name])} is {' or '.join(quoted([x]) for x in values)}")
     if not kept.any():
         raise ValueError(f"There is no row where {' and '.join(conditions)}.")
@@ -130,8 +207,12 @@ def _matching(
         f"Kept {kept.sum():,} of {counted(len(data), 'row')}, where "
         f"{' and '.join(conditions)}, and left out {(~kept).sum():,}."
     )
-    data = data[kept].copy()
-    for j, dtype in enumerate(data.dtypes):
-        if isinstance(dtype, pd.CategoricalDtype):
+    return kept
+
+
+def _without_unused_labels(data: pd.DataFrame, codes: dict[str, Any]) -> pd.DataFrame:
+    """Only a declared scale keeps the levels that the rows left out had."""
+    for j, (name, dtype) in enumerate(data.dtypes.items()):
+        if isinstance(dtype, pd.CategoricalDtype) and (name in codes or not dtype.ordered):
             data.isetitem(j, data.iloc[:, j].cat.remove_unused_categories())
     return data

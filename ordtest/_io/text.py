@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,7 +14,7 @@ from typing import Any
 from ordtest._io.encodings import INVISIBLE
 from ordtest._io.spaced import with_plain_gaps
 from ordtest._validation.counts import Remarks
-from ordtest._validation.numbers import is_number
+from ordtest._validation.vocabulary import is_number
 
 Row = tuple[str, ...]
 
@@ -36,23 +36,26 @@ def tidy(cell: str) -> str:
     """A cell without stray spaces, and with one spelling of each accent."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_HIDDEN))
-    return " ".join(cell.split())
+    # Excel's way to write a carriage return often survives an export.
+    return " ".join(cell.replace("_x000D_", " ").split())
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table as UTF-8 text. `style` is the separator that its author used, if any."""
+    """A table as lines of UTF-8. `style` is the separator that its author used, if any."""
 
     data: bytes
     sep: str
     style: str
+    more: Callable[[], Iterator[bytes]] | None = None
+    """The blocks of lines that follow `data`, if the file is long."""
     hidden_columns: Sequence[str] = ()
 
     def head(self, most: int, remarks: Remarks) -> tuple[dict[int, Row], bool]:
         """The first non-empty rows by the line on which each ends, and whether that is all."""
         rows: dict[int, Row] = {}
-        cells = 0
-        for line, record in self.records(remarks):
+        line = cells = 0
+        for line, record in self.records(self.data, 0, 1, remarks):
             if len(rows) == most or cells > 200 * most:
                 return rows, False
             if len(record) > MAX_COLUMNS:
@@ -63,36 +66,39 @@ class Sheet:
             if any(record) and any(row := tuple(map(tidy, record))):
                 rows[line] = row
                 cells += len(row)
-        return rows, True
+        if self.more is None and line < self.data.count(b"\n"):
+            raise ValueError(open_quote(line + 1))
+        return rows, self.more is None
 
-    def records(self, remarks: Remarks) -> Iterator[tuple[int, list[str]]]:
-        """Each record with its last line. A quote that swallows rows is an error."""
+    def records(
+        self, block: bytes, before: int, width: int, remarks: Remarks
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Each whole record with its last line, in a block that has `before` lines above it."""
         # A last line of our own ends up inside any quote that is still open.
-        reader = _reader(self.data, self.sep, "\x01")
-        line, before = 0, [""]
+        reader, line = _reader(block, self.sep, "\x01"), before
         try:
             for record in reader:
-                if reader.line_num > line + 1:
-                    self._check_quotes(record, len(before), line + 1, remarks)
-                if record == ["\x01"]:
+                if record and record[-1].endswith("\x01"):
                     return
-                line, before = reader.line_num, record
+                if before + reader.line_num > line + 1:
+                    self._check_quotes(record, width, line + 1, remarks)
+                line, width = before + reader.line_num, len(record)
                 yield line, record
         except csv.Error:
-            if b'"' not in self.data:
+            if b'"' not in block:
                 raise ValueError(
                     f"Line {line + 1:,} has a cell too long to be part of a table. Check the "
                     "separator (sep)."
                 ) from None
-            raise ValueError(_open_quote(line + 1)) from None
+            raise ValueError(open_quote(line + 1)) from None
 
     def _check_quotes(self, record: list[str], width: int, line: int, remarks: Remarks) -> None:
         """Tell a cell with line breaks in it from rows between two stray quotes."""
         later = self.sep.join(record).split("\n")[1:]
         widths = {width, len(record)} - {1}
         rows = sum(text.count(self.sep) + 1 in widths for text in later)
-        if record[-1].endswith("\x01") or (rows > 1 and 2 * rows > len(later)):
-            raise ValueError(_open_quote(line))
+        if rows > 1 and 2 * rows > len(later):
+            raise ValueError(open_quote(line))
         if rows == len(later) == 1 and self.sep != " ":
             remarks.doubt(
                 f"A quote joins lines {line:,} and {line + 1:,} into one row, though each "
@@ -100,7 +106,8 @@ class Sheet:
             )
 
 
-def _open_quote(line: int) -> str:
+def open_quote(line: int) -> str:
+    """What to say of a quote that swallows rows."""
     return (
         f"A quote that opens on line {line:,} is not closed there, so the lines after it would "
         'be lost in one cell. Close it or remove it; a quote inside a cell is written "".'
@@ -112,20 +119,31 @@ def _reader(data: bytes, sep: str, *more: str) -> Any:
     return csv.reader(chain(lines, more), delimiter=sep, skipinitialspace=True)
 
 
-def text_sheet(data: bytes, sep: str | None, names: list[str]) -> Sheet:
+def text_sheet(
+    blocks: Callable[[], Iterator[bytes]], sep: str | None, names: list[str]
+) -> Sheet:
     """Text with its separator, which the `names` of wanted columns help to find."""
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be one character, such as ';'; got {sep!r}.")
+    first = list(islice(blocks(), 2))
+    data = first[0] if first else b""
     if hint := re.match(rb'"?sep=([^\n"\x80-\xff])"?[,;\t]*(?=\n)', data):
         data, sep = data[hint.end() :], sep or hint[1].decode()
     data = _without_decoration(data)
-    sep = sep or _separator(data.lstrip(b"\n")[:100_000], names)
-    if not sep.isascii():
-        return Sheet(data.replace(sep.encode(), b"\t"), "\t", sep)
-    if sep == " " and len(data) < _SMALL:
+    style = sep or _separator(data.lstrip(b"\n")[:100_000], names)
+    if style == " " and len(data) < _SMALL and len(first) < 2:
         text, sep = with_plain_gaps(data.decode(), holds_rows=bool(names))
-        return Sheet(text.encode(), sep, " ")
-    return Sheet(data, sep, sep)
+        return Sheet(text.encode(), sep, style)
+    # pandas' quick parser takes a separator of one byte.
+    sep = style if style.isascii() else "\t"
+
+    def plain(block: bytes) -> bytes:
+        return block if sep == style else block.replace(style.encode(), b"\t")
+
+    def more() -> Iterator[bytes]:
+        return map(plain, islice(blocks(), 1, None))
+
+    return Sheet(plain(data), sep, style, more if first[1:] else None)
 
 
 def _without_decoration(data: bytes) -> bytes:
@@ -133,7 +151,7 @@ def _without_decoration(data: bytes) -> bytes:
     if re.match(rb"(\s*(##|#>) .*\n){2}", data):
         data = re.sub(rb"(?m)^(##|#>) ", b"", data)
     if prompts := _PROMPTS.match(data[:5000]):
-        data = b"\n" * prompts[0].count(b"\n") + data[prompts.end() :].rstrip(b"> \n")
+        data = b"\n" * prompts[0].count(b"\n") + data[prompts.end() :].rstrip(b"> \n") + b"\n"
     if not _RULE.search(data[:5000]):
         return data
     data = re.sub(rb"\*\*([^*|\n]+)\*\*", rb"\1", _RULE.sub(b"", data))

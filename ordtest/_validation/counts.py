@@ -17,11 +17,20 @@ from ordtest._common.arrays import Bools, Floats
 
 AXIS_NOUNS = ("row", "column")
 ORDER_ARGUMENTS = ("row_order", "col_order")
+USE_FIT_DATA = (
+    "For one row per subject or cell, use fit_data(data, group=..., outcome=..., count=...), "
+    "or --group, --outcome and --count on the command line."
+)
 USE_WEIGHTS = (
     "For survey weights, use AdjustedOrderTest with sample_weight= (--sample-weight) on one "
     "row per subject."
 )
 MAX_CELLS = 20_000_000
+# What `read_table` leaves in a frame's `attrs`: its notes, each column's {label: code}, and
+# the columns that were ordered when saved, but whose order the file does not hold.
+READER_NOTES = "ordtest_notes"
+READER_CODES = "ordtest_codes"
+READER_LOST_ORDER = "ordtest_lost_order"
 
 
 @dataclass

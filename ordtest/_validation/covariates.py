@@ -1,5 +1,6 @@
 """Covariates and sampling weights, as checked numbers."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from ordtest._validation.counts import Remarks, quoted
 from ordtest._validation.factors import Coded, determines, encode
 from ordtest._validation.frames import plain_column
 from ordtest._validation.long_format import Rows, strata_of
-from ordtest._validation.numbers import label_number
+from ordtest._validation.vocabulary import label_number
 
 MAX_DUMMIES = 200
 MAX_COVARIATE_CELLS = 100_000_000
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./-])\d\d?\1\d{4}|\d\d?:\d\d:\d\d")
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 Covariate = Floats | Coded
@@ -30,14 +32,18 @@ def read_covariate(column: pd.Series, remarks: Remarks) -> Covariate:
                 "Correct it, or make it missing."
             )
         return numbers
-    if column.dtype.kind in "mMc":
-        raise ValueError(
-            f"The covariate {name} holds {column.dtype} values. Convert it to numbers, such "
-            "as days from the start."
-        )
     coded = encode(column)
-    if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
-        _check_text(coded, name, remarks)
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
+        return coded
+    # Dates come as timestamps, as Python's own objects, or as text.
+    is_timed = pd.api.types.infer_dtype(coded.labels).startswith(("date", "time", "period"))
+    are_dates = len(coded.labels) > 2 and all(_DATE.match(str(x)) for x in coded.labels[:100])
+    if column.dtype.kind in "mMc" or is_timed or are_dates:
+        raise ValueError(
+            f"The covariate {name} holds dates, times or the like, such as "
+            f"{quoted(coded.labels[:1])}. Convert it to numbers, such as days from the start."
+        )
+    _check_text(coded, name, remarks)
     return coded
 
 

@@ -8,29 +8,63 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ordtest._common.arrays import Ints
 from ordtest._common.checks import check_shape, check_subjects
-from ordtest._validation.counts import AXIS_NOUNS, Grid, Remarks, as_counts, counted, quoted
-from ordtest._validation.doubts.checks import raise_doubts
-from ordtest._validation.doubts.evidence import Evidence
-from ordtest._validation.frames import READER_NOTES, as_pandas, plain_labels
-from ordtest._validation.margins import (
-    drop_derived,
-    drop_named_totals,
-    drop_totals,
-    is_total_name,
+from ordtest._validation import margins
+from ordtest._validation import vocabulary as words
+from ordtest._validation.counts import (
+    AXIS_NOUNS,
+    READER_NOTES,
+    USE_FIT_DATA,
+    Grid,
+    Remarks,
+    as_counts,
+    counted,
+    quoted,
 )
-from ordtest._validation.ordering import Stated, apply_order, as_stated, best_end, drop_missing
+from ordtest._validation.frames import as_pandas
+from ordtest._validation.label_doubts import doubt_labels
+from ordtest._validation.ordering import (
+    Stated,
+    apply_order,
+    as_stated,
+    best_end,
+    drop_missing,
+    lost_levels,
+    plain_labels,
+    without_rounding_error,
+)
+
+_NAMES_SUBJECTS = re.compile(r"id$|subj|patient|participant|rownames", re.IGNORECASE)
+_USE_FIT_STRATA = "Use fit_strata for one combined test, or fit_many for one test each."
 
 
-def prepare_table(table: Any, stated: Stated, remarks: Remarks) -> Grid:
-    """Apply every input rule to a crosstab."""
-    table = as_pandas(table)
+def from_table(
+    table: Any,
+    remarks: Remarks,
+    *,
+    row_order: Any = None,
+    col_order: Any = None,
+    missing: Any = None,
+    best: Any = None,
+) -> Grid:
+    """Apply every input rule to one crosstab."""
+    stated = as_stated(row_order, col_order, missing, best)
+    if not isinstance(table, pd.DataFrame | np.ndarray | list):
+        table = as_pandas(table)
     grid = read_crosstab(table, stated, remarks)
     if stated.missing:
         # Totals may count the subjects who answered, and so add up only now.
-        grid = drop_named_totals(drop_missing(grid, stated, remarks), remarks)
-    frame = table if isinstance(table, pd.DataFrame) else None
-    return settle(Evidence(grid, stated, frame=frame), remarks)
+        grid = margins.drop_named_totals(drop_missing(grid, stated, remarks), stated, remarks)
+    arranged = arrange(grid, stated, remarks)
+    if isinstance(table, pd.DataFrame):
+        _doubt_columns(grid, stated, remarks)
+        margins.doubt_percentages(grid, remarks)
+        is_from_file = READER_NOTES in table.attrs
+        may_have_lost = grid.missing is not None if is_from_file else table.columns.name
+        if may_have_lost and (lost := lost_levels(stated, grid.columns, is_from_file)):
+            remarks.doubt(lost)
+    return arranged
 
 
 def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
@@ -38,48 +72,38 @@ def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
     if isinstance(table, pd.DataFrame):
         for note in table.attrs.get(READER_NOTES, ()):
             remarks.note(note)
-        table = drop_derived(table, stated, remarks)
+        table = margins.drop_derived(table, stated, remarks)
     grid = as_grid(table, remarks, stated_rows=stated.orders[0] is not None)
-    grid = drop_totals(grid, stated, remarks)
-    _refuse_false_margins(grid, stated)
+    grid = margins.drop_totals(grid, stated, remarks)
     before = grid.values.sum()
-    for axis in (0, 1):
-        labels = grid.labels(axis)
-        if isinstance(labels, pd.RangeIndex):
-            continue
-        if labels.hasnans:
-            grid = grid.without_levels(labels.isna()) if axis else grid.keep(labels.notna(), 0)
-            labels = grid.labels(axis)
+    if grid.rows.hasnans:
+        grid = grid.keep(grid.rows.notna(), 0)
+    if grid.columns.hasnans:
+        grid = grid.without_levels(grid.columns.isna())
+    if lost := before - grid.values.sum():
+        remarks.note(f"Dropped {counted(lost, 'subject')} with a missing (NaN) label.")
+    for axis, labels in enumerate((grid.rows, grid.columns)):
         if len(set(grid.lists[axis])) < len(labels):
             raise ValueError(
                 f"The table has duplicate {AXIS_NOUNS[axis]} labels: "
                 f"{quoted(labels[labels.duplicated()].unique())}. Add them up or rename "
                 f"them. {'' if axis else USE_FIT_DATA}".strip()
             )
-    if lost := before - grid.values.sum():
-        remarks.note(f"Dropped {counted(lost, 'subject')} with a missing (NaN) label.")
+    if levels := without_rounding_error(grid.lists[1], remarks):
+        merged = grid.frame().T.groupby(np.array(levels, object), sort=False).sum().T
+        columns = merged.columns.rename(grid.columns.name)
+        grid = replace(grid, values=merged.to_numpy(float), columns=columns)
     return grid
 
 
-def _refuse_false_margins(grid: Grid, stated: Stated) -> None:
-    if stated.orders != (None, None) or min(grid.values.shape) < 2:
-        return
-    named = []
-    for labels, values in zip((grid.rows, grid.columns), grid.lists, strict=True):
-        if labels.dtype.kind != "O" or getattr(labels, "ordered", False):
-            return
-        named.append([x for x in values if is_total_name(x) and x.casefold() != "n"])
-    if all(named):
-        raise ValueError(
-            f"The row {quoted(named[0])} and column {quoted(named[1])} are named like totals "
-            "but do not hold the sums. Remove them, or if they are data, give col_order."
-        )
+def arrange(
+    grid: Grid, stated: Stated, remarks: Remarks, row_codes: tuple[Ints, Ints] | None = None
+) -> Grid:
+    """Apply the stated orders, doubt the rest, and require something to compare.
 
-
-def settle(evidence: Evidence, remarks: Remarks) -> Grid:
-    """Apply the stated orders, doubt the rest, and require something to compare."""
-    grid = evidence.grid
-    for axis, order in enumerate(evidence.stated.orders):
+    For rows of subjects, `row_codes` holds each row's group and level.
+    """
+    for axis, order in enumerate(stated.orders):
         if order is not None:
             grid = apply_order(grid, axis, order, remarks)
     kept = drop_empty(grid, remarks)
@@ -89,10 +113,9 @@ def settle(evidence: Evidence, remarks: Remarks) -> Grid:
         raise ValueError(
             f"The test needs at least two non-empty groups, but {found} subjects. {advice}"
         )
-    if (best := evidence.stated.best) is not None:
-        kept = replace(kept, best=best_end(best, evidence.stated.orders[1] or grid.lists[1]))
-    raise_doubts(evidence.about(grid), remarks)
-    return kept
+    doubt_labels(grid, stated, remarks, row_codes)
+    margins.doubt_sums(grid, stated, remarks, is_crosstab=row_codes is None)
+    return kept if stated.best is None else replace(kept, best=best_end(stated, grid.lists[1]))
 
 
 def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
@@ -112,12 +135,37 @@ def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
     return grid
 
 
-USE_FIT_DATA = (
-    "For one row per subject or cell, use fit_data(data, group=..., outcome=..., count=...), "
-    "or --group, --outcome and --count on the command line."
-)
-_NAMES_SUBJECTS = re.compile(r"id$|subj|patient|participant|rownames", re.IGNORECASE)
-_USE_FIT_STRATA = "Use fit_strata for one combined test, or fit_many for one test each."
+def _doubt_columns(grid: Grid, stated: Stated, remarks: Remarks) -> None:
+    """Columns of numbers, under numbered rows, that may be no outcome levels."""
+    rows, columns = grid.lists
+    if not all(str(x).isdigit() for x in rows) or not all(isinstance(x, str) for x in columns):
+        return
+    if stated.orders[1] is None and _are_cells_in_rows(grid):
+        remarks.doubt(
+            f"The columns {quoted(columns)} were taken as outcome levels, but look like "
+            "a group, an outcome and a count. If so, name them with --group, --outcome and "
+            "--count, or use fit_data; if not, list them in col_order."
+        )
+    if grid.rows.name is None and list(map(int, rows)) == list(range(len(rows))):
+        for label in filter(words.GROUPS.occur_in, columns[:2]):
+            remarks.doubt(
+                f"Column {quoted([label])} was counted as an outcome level. If it holds "
+                "the codes of the groups, make it the row labels (set_index)."
+            )
+
+
+def _are_cells_in_rows(grid: Grid) -> bool:
+    """Whether all columns but one combine a few codes, in each way at most once."""
+    size, width = grid.values.shape
+    if size < 4 or not 3 <= width <= 6:
+        return False
+    # A first column N is more likely No than a count, which tends to come last.
+    named = [j for j, label in enumerate(grid.columns) if j and words.COUNTS.name(label)]
+    keys = np.delete(grid.values, named[-1] if named else -1, 1)
+    kinds = np.array([len(set(column)) for column in keys.T])
+    repeats = (kinds < size).sum() > 1 and kinds.min() <= size / 2
+    is_full = size >= 6 and kinds.min() > 1 and kinds.prod() == size
+    return bool(is_full or (named and repeats)) and len(np.unique(keys, axis=0)) == size
 
 
 def as_grid(table: Any, remarks: Remarks, stated_rows: bool = False) -> Grid:
@@ -249,16 +297,3 @@ def _single_level(labels: pd.Index) -> pd.Index:
             )
         labels = labels.droplevel(0)
     return labels
-
-
-def from_table(
-    table: Any,
-    remarks: Remarks,
-    *,
-    row_order: Any,
-    col_order: Any,
-    missing: Any = None,
-    best: Any = None,
-) -> Grid:
-    """One crosstab."""
-    return prepare_table(table, as_stated(row_order, col_order, missing, best), remarks)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Ints
-from ordtest._validation.counts import quoted
-from ordtest._validation.frames import plain_column, plain_labels
-from ordtest._validation.ordering import as_list
+from ordtest._validation.counts import Remarks, quoted
+from ordtest._validation.frames import plain_column
+from ordtest._validation.ordering import as_list, plain_labels, without_rounding_error
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,19 @@ class Coded:
         places = np.full(len(self.labels) + 1, -1, self.codes.dtype)
         places[positions] = np.arange(len(positions))
         return Coded(places[self.codes], self.labels[positions])
+
+    def renamed(self, names: list[Any]) -> "Coded":
+        """Under new labels, one for each of the old. Equal ones merge, and None is missing."""
+        places, found = pd.factorize(pd.Index([*names, None], object, tupleize_cols=False))
+        labels = pd.Index(found.tolist(), name=self.labels.name, tupleize_cols=False)
+        if isinstance(self.labels, pd.CategoricalIndex):
+            labels = pd.CategoricalIndex(labels, labels, self.labels.ordered, name=labels.name)
+        return Coded(places.astype(self.codes.dtype)[self.codes], labels)
+
+    def rounded(self, remarks: Remarks) -> "Coded":
+        """With one label for numbers that differ only by rounding error."""
+        merged = without_rounding_error(self.labels.tolist(), remarks)
+        return self if merged is None else self.renamed(merged)
 
     def used(self) -> Bools:
         """Which labels some row has."""

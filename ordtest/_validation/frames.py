@@ -4,14 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-# What `read_table` leaves in a frame's `attrs`: its notes, and each column's {label: code}.
-READER_NOTES = "ordtest_notes"
-READER_CODES = "ordtest_codes"
+# With a null among them, long identifiers would otherwise be rounded to floats.
+_EXACT = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
 
 
 def as_pandas(data: Any) -> Any:
     """Another library's frame as a DataFrame; anything else as it is."""
-    if isinstance(data, pd.DataFrame) or not _is_frame(data):
+    is_frame = hasattr(type(data), "columns") or hasattr(type(data), "column_names")
+    if isinstance(data, pd.DataFrame) or not is_frame:
         return data
     import narwhals as nw
 
@@ -20,45 +20,34 @@ def as_pandas(data: Any) -> Any:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return data
-    if not frame.implementation.is_polars():
-        return frame.to_pandas()
-    # polars' own conversion would need pyarrow, and fails on some categoricals.
-    columns: dict[str, Any] = {}
+    if frame.implementation.is_polars():
+        # polars' own conversion would need pyarrow, and fails on some categoricals.
+        table = pd.DataFrame({name: _from_polars(frame[name], nw) for name in frame.columns})
+    else:
+        table = frame.to_pandas()
     for name, dtype in frame.schema.items():
-        columns[name] = frame[name].to_numpy()
-        if isinstance(dtype, nw.Enum):
-            columns[name] = pd.Categorical(columns[name], list(dtype.categories), ordered=True)
-        elif columns[name].ndim > 1:
-            columns[name] = list(columns[name])
-    return pd.DataFrame(columns)
+        exact = _EXACT.get(str(dtype).casefold())
+        if exact and name in table and table[name].abs().max() >= 2**53:
+            table[name] = pd.array(frame[name].to_list(), exact)
+    return table
 
 
-def _is_frame(data: Any) -> bool:
-    return hasattr(type(data), "columns") or hasattr(type(data), "column_names")
+def _from_polars(column: Any, nw: Any) -> Any:
+    values = column.to_numpy()
+    if isinstance(column.dtype, nw.Enum):
+        return pd.Categorical(values, list(column.dtype.categories), ordered=True)
+    return list(values) if values.ndim > 1 else values
+
+
+def from_arrow(values: Any) -> pd.Series:
+    """An Arrow array as pandas' own kind, in which a dictionary keeps its order."""
+    exact = _EXACT.get(str(values.type)) if values.null_count else None
+    return values.to_pandas(types_mapper=lambda _: exact)
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """An Arrow-backed column as pandas' own kind, in which a dictionary keeps its order."""
+    """A column that Arrow does not back."""
     if not isinstance(column.dtype, pd.ArrowDtype):
         return column
-    values = column.array.__arrow_array__().to_pandas()
+    values = from_arrow(column.array.__arrow_array__())
     return values.set_axis(column.index).rename(column.name)
-
-
-def plain_labels(labels: pd.Index) -> pd.Index:
-    """Labels without Arrow's types, and with bytes decoded, as SAS files need."""
-    if isinstance(labels.dtype, pd.ArrowDtype):
-        labels = pd.Index(plain_column(labels.to_series()), name=labels.name)
-    may_be_bytes = labels.dtype.kind in "OS" and not isinstance(labels.dtype, pd.StringDtype)
-    if may_be_bytes and any(isinstance(label, bytes) for label in labels[:20]):
-        return labels.map(_decoded)
-    return labels
-
-
-def _decoded(label: Any) -> Any:
-    if not isinstance(label, bytes):
-        return label
-    try:
-        return label.decode()
-    except UnicodeError:
-        return label.decode("latin-1")

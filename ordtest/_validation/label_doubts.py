@@ -1,153 +1,301 @@
-"""Labels in an order that nobody chose."""
+"""Doubts about labels: an order that nobody chose, and a level that means "no answer"."""
 
 import re
+from functools import lru_cache
 from itertools import pairwise
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ordtest._common.arrays import Ints
 from ordtest._validation import vocabulary as words
-from ordtest._validation.counts import ORDER_ARGUMENTS, Remarks, quoted
-from ordtest._validation.doubts.evidence import KINDS, Aside, Evidence, Findings
-from ordtest._validation.numbers import label_number
-from ordtest._validation.ordering import is_ordered
+from ordtest._validation.counts import ORDER_ARGUMENTS, Grid, Remarks, quoted
+from ordtest._validation.ordering import Stated, is_ordered
+from ordtest._validation.vocabulary import label_number, scale_places
 
+_KINDS = ("groups", "levels")
+_BELOW = r"<=?|\u2264|under|below|less than|up to"
+_ABOVE = r">=?|\u2265|over|above|more than"
 _NUMBERED = re.compile(
-    r"(\D*?)((?:(?<!\w)[-\u2212])?\d+(?:,\d{3}(?!\d))*(?:[.,]\d+)?) ?([a-z\u03bc]*)"
+    rf"(?:(?P<below>{_BELOW})|(?P<above>{_ABOVE}))? ?(?P<prefix>\D*?)"
+    r"(?P<number>(?:(?<!\w)[-\u2212])?\d+(?:,\d{3}(?!\d))*(?:[.,]\d+)?)(?:st|nd|rd|th)?"
+    r"(?: ?(?:-|\u2013|to) ?<?[\d.,]+|\+)? ?(?P<rest>(?P<unit>[a-z\u03bc]*).*)"
 )
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
-_GRAMS = {"ng": 1e-9, "mcg": 1e-6, "ug": 1e-6, "\u03bcg": 1e-6, "mg": 1e-3, "g": 1.0}
-_DAYS = {"h": 1 / 24, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4, "year": 365.0}
+_UNITS = [
+    {name: size for names, size in sizes.items() for name in names.split()}
+    for sizes in (
+        {"ng": 1e-9, "mcg ug \u03bcg": 1e-6, "mg": 1e-3, "g": 1, "kg": 1e3},
+        {"ul \u03bcl": 1e-6, "ml": 1e-3, "dl": 0.1, "l": 1},
+        {"mm": 1e-3, "cm": 0.01, "m": 1, "km": 1e3},
+        {"s sec second": 1 / 3600, "min minute": 1 / 60, "h hr hour": 1, "d day": 24}
+        | {"w wk week": 168, "m mo month": 730, "y yr year": 8766},
+    )
+]
+# Codes for no answer: 7 to 9, nines, repeated digits, and the ends of the integer types.
+_HIGH_CODE = re.compile(r"[789]|9+\d|([5-8])\1+|127|255|32767|65535|21474836\d\d|429496729\d")
+_LOW_CODE = re.compile(r"-([1-9]|9+\d|([1-8])\2+|12[78]|3276[78]|214748364[78])")
+_ASTRONOMICAL = 1e15
+
+Ranks = list[Any]
 
 
-def unstated_order(evidence: Evidence) -> Findings:
-    """Text that is merely sorted, or labels that are out of their own order."""
-    for axis, labels in evidence.open_axes():
-        if evidence.rows is None:
-            how = _fault(labels)
-        else:
-            column = evidence.rows.outcome if axis else evidence.rows.group
-            labels = labels[evidence.grid.totals(axis) > 0]
-            how = _fault(labels) or _fault_in_rows(labels, column.codes)
-        if how:
-            yield _finding(labels, axis, how)
+def doubt_labels(
+    grid: Grid, stated: Stated, remarks: Remarks, row_codes: tuple[Ints, Ints] | None
+) -> None:
+    """Doubt the axes that have no stated order. `row_codes` are given for rows of subjects."""
+    for axis, labels in stated.open_axes(grid):
+        _doubt_answers(grid, axis, stated, remarks)
+        if row_codes is None:
+            doubt_order(labels, axis, remarks)
+            continue
+        labels = labels[grid.totals(axis) > 0]
+        if stated.lost_order[axis] and len(labels) > 1:
+            _report(labels, axis, "not known to be in the order that was saved", remarks, True)
+        elif stated.codes[axis] and is_ordered(labels):
+            # Codes may follow the alphabet, or put a reference level first.
+            doubt_order(pd.Index(labels.tolist()), axis, remarks)
+        elif not _is_text(labels):
+            doubt_order(labels, axis, remarks)
+        elif how := _fault_in_rows(tuple(labels.tolist()), row_codes[axis]):
+            _report(labels, axis, how, remarks, True)
 
 
 def doubt_order(labels: pd.Index, axis: int, remarks: Remarks, remedy: str = "") -> None:
-    """The same doubt, for the labels of something other than counts."""
-    if how := _fault(labels):
-        finding = _finding(labels, axis, how, remedy)
-        add = remarks.note if isinstance(finding, Aside) else remarks.doubt
-        add(str(finding))
+    """Doubt a table's labels if they are merely sorted, or out of their own order."""
+    if isinstance(labels, pd.RangeIndex) or len(labels) < 3:
+        return
+    if is_ordered(labels):
+        how = "out of their declared order" if _zigzag(list(labels.codes)) else ""
+    else:
+        how = _fault(tuple(labels.tolist()))
+    if how:
+        _report(labels, axis, how, remarks, _is_text(labels), remedy)
 
 
-def _finding(labels: pd.Index, axis: int, how: str, remedy: str = "") -> str:
-    is_text = _is_text(labels)
-    means = "an ordered categorical" if is_text else "sort_index"
+def _report(
+    labels: pd.Index, axis: int, how: str, remarks: Remarks, warns: bool, remedy: str = ""
+) -> None:
+    """A table's numbers and ordered categoricals do not warn; theirs is a note alone."""
+    means = "an ordered categorical" if warns else "sort_index"
     remedy = remedy or f"State it with {ORDER_ARGUMENTS[axis]} or {means}."
-    sentence = (
-        f"The {KINDS[axis]} {quoted(labels)} are {how}, and the test depends on their order. "
+    add = remarks.doubt if warns else remarks.note
+    add(
+        f"The {_KINDS[axis]} {quoted(labels)} are {how}, and the test depends on their order. "
         f"{remedy}"
     )
-    # Numbers and ordered categoricals never warn, so theirs is a note alone.
-    return sentence if is_text else Aside(sentence)
 
 
 def _is_text(labels: pd.Index) -> bool:
-    return not is_ordered(labels) and any(isinstance(label, str) for label in labels)
+    return not is_ordered(labels) and any(isinstance(x, str) for x in labels.tolist())
 
 
-def _fault(labels: pd.Index) -> str:
+def _answers(labels: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(x for i, x in enumerate(labels) if not _says_no_answer(labels, i))
+
+
+@lru_cache(maxsize=256)
+def _fault(labels: tuple[Any, ...]) -> str:
     """How the labels show that their order is not the one meant, if they do."""
-    if isinstance(labels, pd.RangeIndex) or len(labels) < 3:
+    answers = _answers(labels)
+    numbers, places = _numbers(answers), scale_places(answers)
+    if _is_monotone(numbers) or _is_monotone(places) or _are_lettered(answers):
         return ""
-    if is_ordered(labels):
-        return "out of their declared order" if _zigzag(list(labels.codes)) else ""
-    values = labels.tolist()
-    numbers, places = _numbers(values), _places(values)
-    if _rise(numbers) or _rise(places):
-        return ""
-    if _is_text(labels) and _is_alphabetical(values):
+    if _is_alphabetical(labels) and any(isinstance(label, str) for label in labels):
         numbered = None not in numbers
         return "numbers sorted as text, alphabetically" if numbered else "in alphabetical order"
     if _zigzag(numbers):
         return "out of numerical order"
-    return "out of their usual order" if _zigzag(places) else ""
+    return "out of their usual order" if _zigzag(places or []) else ""
 
 
-def _fault_in_rows(labels: pd.Index, codes: np.ndarray) -> str:
-    """Rows have no order to be trusted but that of numbers and of ordered categoricals."""
-    values = labels.tolist()
-    if len(values) < 3 or not _is_text(labels) or _is_monotone(_numbers(values)):
+def _fault_in_rows(labels: tuple[Any, ...], codes: Ints) -> str:
+    """Nobody arranged the text in rows, so even its direction is a matter of chance."""
+    answers = _answers(labels)
+    numbers, is_sorted = _numbers(answers), _is_alphabetical(labels)
+    if _rise(numbers) and len(answers) > 1:
         return ""
-    if _is_alphabetical(values):
+    if is_sorted and None not in numbers and -np.inf not in numbers and len(set(numbers)) > 1:
+        return "numbers sorted as text, alphabetically"
+    if len(labels) < 3 or (_is_monotone(numbers) and not is_sorted):
+        return ""
+    if is_sorted:
         return "in alphabetical order"
-    answers = [x for x in values if not words.NO_ANSWER.name(x)]
-    if _is_monotone(_numbers(answers)):
-        return ""
+    if how := _fault(labels):
+        return how
     first_seen = pd.unique(codes[:100_000])
     if _rise(first_seen[first_seen >= 0].tolist()):
         return "in the order in which they first appear"
-    return "" if _is_monotone(_places(values)) else "those of an unordered categorical"
+    return "" if _is_monotone(scale_places(labels)) else "those of an unordered categorical"
 
 
-def _is_alphabetical(values: list[Any]) -> bool:
-    texts = list(map(str, values))
+def _is_alphabetical(labels: tuple[Any, ...]) -> bool:
+    texts = list(map(str, labels))
     return texts in (sorted(texts), sorted(texts, key=str.casefold))
 
 
-def _rise(ranks: list[Any]) -> bool:
+def _are_lettered(labels: tuple[Any, ...]) -> bool:
+    """Whether they run like Class A, Class B, Class C, whose order is the alphabet's."""
+    stems = {str(label)[:-1] for label in labels}
+    return len(stems) == 1 and "".join(str(label)[-1:] for label in labels) in ascii_uppercase
+
+
+def _rise(ranks: Ranks) -> bool:
     return None not in ranks and all(a < b for a, b in pairwise(ranks))
 
 
-def _is_monotone(ranks: list[Any]) -> bool:
-    return _rise(ranks) or _rise(ranks[::-1])
+def _is_monotone(ranks: Ranks | None) -> bool:
+    return ranks is not None and (_rise(ranks) or _rise(ranks[::-1]))
 
 
-def _zigzag(ranks: list[Any]) -> bool:
+def _zigzag(ranks: Ranks) -> bool:
     known = [rank for rank in ranks if rank is not None]
     return len({b > a for a, b in pairwise(known) if b != a}) > 1
 
 
-def _bare(label: Any) -> str:
-    return words.SIZE_IN_LABEL.sub("", str(label)).casefold()
-
-
-def _numbered(label: str) -> str:
-    """A label without a leading comparison, and with a Roman numeral at its end in digits."""
-    *start, last = _bare(label).lstrip("<>=\u2264\u2265 ").split(" ")
-    return " ".join([*start, str(_ROMAN.index(last) + 1) if last in _ROMAN else last])
-
-
-def _numbers(values: list[Any]) -> list[float | None]:
+def _numbers(labels: tuple[Any, ...]) -> Ranks:
     """Each label's value, or its number after a shared prefix. A control comes before all."""
-    if None not in (plain := [label_number(x) for x in values]) and not any(
-        re.search(r",\d{3}$", str(x)) for x in values
-    ):
+    plain = [label_number(label) for label in labels]
+    if None not in plain and not any(re.search(r",\d{3}$", str(x)) for x in labels):
         return plain
-    matches = [_NUMBERED.match(_numbered(x)) if isinstance(x, str) else None for x in values]
-    found = [match for match in matches if match]
-    if len({match[1] for match in found}) != 1:
-        return [None] * len(values)
-    units = {match[3].removesuffix("s") for match in found}
-    scales = next((each for each in (_GRAMS, _DAYS) if units <= each.keys()), {})
-    ranks: list[float | None] = []
-    for value, match in zip(values, matches, strict=True):
-        if match:
-            number = label_number(re.sub(r",(?=\d{3}(?!\d))", "", match[2])) or 0
-            # "Under 2" comes just before 2, and "over 10" just after 10.
-            nudge = {"<": -1e-9, ">": 1e-9}.get(value.lstrip()[0], 0)
-            ranks.append(number * scales.get(match[3].removesuffix("s"), 1) + nudge)
-        else:
-            ranks.append(-np.inf if words.CONTROLS.occur_in(value) else None)
-    return ranks
+    matches = {x: match for x in labels if (match := _NUMBERED.match(_in_digits(str(x))))}
+    if len({match["prefix"] for match in matches.values()}) != 1:
+        return [None] * len(labels)
+    ranks = dict(zip(matches, _quantities(list(matches.values())), strict=True))
+    return [ranks.get(x, -np.inf if words.CONTROLS.occur_in(x) else None) for x in labels]
 
 
-def _places(values: list[Any]) -> list[int | None]:
-    """Each label's place on a well-known scale, if one scale has them all."""
-    names = [words.folded(_bare(x)).removesuffix(" dose") for x in values]
-    for scale in words.SCALES:
-        if all(name in scale or words.CONTROLS.name(name) for name in names):
-            return [scale.index(name) if name in scale else -1 for name in names]
-    return [None] * len(values)
+def _in_digits(label: str) -> str:
+    """A label without its size, and with a Roman numeral at its end in digits."""
+    *start, last = words.SIZE_IN_LABEL.sub("", label).casefold().strip().split(" ")
+    numeral = last.rstrip("abc")
+    if numeral in _ROMAN:
+        last = f"{_ROMAN.index(numeral) + 1}{last[len(numeral) :]}"
+    return " ".join([*start, last])
+
+
+def _quantities(matches: list[re.Match[str]]) -> Ranks:
+    """The numbers in one unit; None for each if their units cannot be compared."""
+    values = np.array(
+        [label_number(re.sub(r",(?=\d{3}(?!\d))", "", x["number"])) or 0 for x in matches],
+        float,
+    )
+    units = [x["unit"].removesuffix("s") or x["unit"] for x in matches]
+    rests = [x["rest"] for x in matches if x["unit"]]
+    if sizes := next((each for each in _UNITS if set(units) <= each.keys()), None):
+        values *= [sizes[unit] for unit in units]
+    elif set(units) <= {"am", "pm"}:
+        values = values % 12 + [12 * (unit == "pm") for unit in units]
+    elif set(units) <= {"", *"abcde"}:
+        values += [1e-3 * " abcde".index(unit) for unit in units]
+    elif len(set(units) - {""}) > 1 and len(set(rests)) < len(rests):
+        # Words that recur are units, and not the names of numbered levels.
+        return [None] * len(matches)
+    # "Under 2" comes just before 2, and "over 10" just after 10.
+    nudges = np.array([bool(x["above"]) - bool(x["below"]) for x in matches])
+    return list(values + 1e-9 * nudges * np.maximum(np.abs(values), 1e-9))
+
+
+def _doubt_answers(grid: Grid, axis: int, stated: Stated, remarks: Remarks) -> None:
+    """A level or a group such as Unknown, or 99 on a scale of 1 to 4."""
+    labels, sizes = tuple(grid.lists[axis]), grid.totals(axis)
+    numbers = [label_number(stated.codes[axis].get(label, label)) for label in labels]
+    size_of = {x: size for x, size in zip(numbers, sizes, strict=True) if x is not None}
+    if len(size_of) > 2:
+        codes = _high_codes(size_of, axis)
+        codes += _low_codes(sorted(size_of.keys() - codes), bool(stated.codes[axis]))
+    else:
+        codes = [
+            x for x in size_of if None in numbers and re.fullmatch(r"-?9+[89]|-9", f"{x:g}")
+        ]
+    suspects = [
+        label
+        for i, label in enumerate(labels)
+        if sizes[i] and (numbers[i] in codes or _says_no_answer(labels, i))
+    ]
+    if suspects and axis == 1:
+        remarks.doubt(
+            f'The outcome {quoted(suspects)} looks like "no answer", but was ranked as a '
+            f"level. Drop it with missing=[{quoted(suspects)}] (--missing), or if it is a "
+            "level, list it in col_order."
+        )
+    elif groups := [x for x in suspects if not words.is_code_among_codes(x, labels)]:
+        remarks.doubt(
+            f'The group {quoted(groups)} looks like "no answer", but was ranked as a '
+            "group. List the groups to compare in row_order."
+        )
+
+
+def _says_no_answer(labels: tuple[Any, ...], position: int) -> bool:
+    label = labels[position]
+    if words.UNDECIDED.name(label):
+        return position in (0, len(labels) - 1)
+    if label in ("-", "--"):
+        # Dashes are also the lowest grades of a scale that goes on with + and ++.
+        return not any("+" in str(other) for other in labels)
+    if label in ("Ne", "ne"):
+        # This is "no" in several languages, unless all the labels are abbreviations.
+        return all(len(str(other)) == 2 for other in labels)
+    return words.NO_ANSWER.name(label)
+
+
+def _is_code(number: float) -> bool:
+    pattern = _LOW_CODE if number < 0 else _HIGH_CODE
+    return abs(number) > _ASTRONOMICAL or bool(pattern.fullmatch(f"{number:.15g}"))
+
+
+def _widest_step(scale: list[float]) -> float:
+    return max((b - a for a, b in pairwise(scale)), default=1)
+
+
+def _high_codes(size_of: dict[float, float], axis: int) -> list[float]:
+    """The usual codes at the top that a gap parts from the scale."""
+    numbers = sorted(size_of)
+    first = len(numbers)
+    while first > 2 and numbers[first - 1] > 0 and _is_code(numbers[first - 1]):
+        first -= 1
+    # The shortest scale is tried first, so that 8 and 9 go with 99 if they too stand apart.
+    for stop in range(first, len(numbers)):
+        scale = [x for x in numbers[:stop] if x >= 0 or not _is_code(x)] or numbers[:stop]
+        if _stands_above(numbers[stop:], scale, axis, size_of[numbers[stop]]):
+            return numbers[stop:]
+    return []
+
+
+def _stands_above(codes: list[float], scale: list[float], axis: int, size: float) -> bool:
+    gap, step = codes[0] - scale[-1], _widest_step(scale)
+    if codes[0] > 9:
+        # Measurements have outliers, but seldom so far out.
+        return gap > 2 * step and codes[0] > 1.5 * scale[-1]
+    # Doses such as 0, 1, 3, 9 and days such as 1, 2, 3, 7 have gaps of their own.
+    if step > 1 + axis or (codes == [7] and axis == 0):
+        return False
+    if scale[0] == 1:
+        return gap > 2 * step or (step == 1 and gap == 2 and codes[-1] >= 9)
+    # A count from 0 may have a straggler or two.
+    return gap > 2 * step and (codes[-1] >= 9 or (axis == 1 and size >= 5))
+
+
+def _low_codes(numbers: list[float], are_labelled: bool) -> list[float]:
+    """The usual negative codes that a gap parts from the scale."""
+    for start in range(min(sum(x < 0 for x in numbers), len(numbers) - 2), 0, -1):
+        codes, scale = numbers[:start], numbers[start:]
+        if all(map(_is_code, codes)) and _stands_below(codes, scale, are_labelled):
+            return codes
+    return []
+
+
+def _stands_below(codes: list[float], scale: list[float], are_labelled: bool) -> bool:
+    gap, step = scale[0] - codes[-1], _widest_step(scale)
+    # A scale of -2, -1, 1, 2, 3 has two poles, and lacks only its middle.
+    has_poles = codes[-2:] == [-2, -1] and abs(scale[-1] + codes[0]) <= 1
+    if has_poles or (codes[0] == -scale[-1] and not (are_labelled and gap > 2)):
+        return False
+    if codes[0] <= -8:
+        return gap > 2 * step
+    if are_labelled and scale[0] >= 0:
+        return gap > 1 and gap >= step
+    # -1 is death on a scale of days, and a change of score can be -2.
+    return scale[0] == 1 and step == 1 and scale[-1] <= 10

@@ -8,10 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
-from ordtest._validation.counts import Grid, Remarks, as_counts, check_cells, counted, quoted
+from ordtest._validation.counts import (
+    READER_NOTES,
+    Remarks,
+    as_counts,
+    check_cells,
+    counted,
+    quoted,
+)
 from ordtest._validation.factors import Coded, Roles, check_columns, combine, encode
-from ordtest._validation.frames import READER_CODES, READER_NOTES, as_pandas, plain_column
-from ordtest._validation.ordering import NONE_IS_NAN, Stated, among, by_group, note_missing
+from ordtest._validation.frames import plain_column
+from ordtest._validation.ordering import Stated, among, by_group, lost_levels, note_missing
 
 
 @dataclass(frozen=True)
@@ -28,19 +35,16 @@ class Rows:
     missing: Floats | None = None
     """For each of the group's labels, the subjects who have no outcome."""
 
-    def tabulate(self, layer: Coded) -> Floats:
-        """Counts of the kept rows by layer, group and level; `layer` codes those rows."""
-        shape = (len(layer.labels), len(self.group.labels), len(self.outcome.labels))
+    def tabulate(self, stratum: Coded) -> Floats:
+        """Counts of the kept rows by stratum, group and level; `stratum` codes those rows."""
+        shape = (len(stratum.labels), len(self.group.labels), len(self.outcome.labels))
         check_cells(shape)
-        cells = layer.codes.astype(np.int32)
+        cells = stratum.codes.astype(np.int32)
         for column in (self.group, self.outcome):
             cells *= len(column.labels)
             cells += column.codes[self.kept]
         counts = None if self.counts is None else self.counts[self.kept]
         return np.bincount(cells, counts, np.prod(shape)).reshape(shape).astype(float)
-
-    def grid(self, values: Floats) -> Grid:
-        return Grid(values, self.group.labels, self.outcome.labels).with_missing(self.missing)
 
     def drop(self, rows: Bools, cause: str, remarks: Remarks) -> None:
         """Stop keeping some rows, and count them by group."""
@@ -64,7 +68,6 @@ class Rows:
 
 def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows:
     """Code the group and the outcome, and leave out the rows that lack either."""
-    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
         raise TypeError(
             f"data must be a pandas, polars or Arrow table; got {type(data).__name__}."
@@ -72,13 +75,13 @@ def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows
     check_columns(roles.names, list(data.columns))
     for note in data.attrs.get(READER_NOTES, ()):
         remarks.note(note)
-    codes = data.attrs.get(READER_CODES, {})
-    stated = stated.decoded(codes.get(roles.group, {}), codes.get(roles.outcome, {}))
-    group = _in_order(encode(data[roles.group], stated.lists("", 0)), stated.orders[0])
-    outcome = encode(data[roles.outcome], stated.lists("", 1))
+    stated = stated.with_file(data.attrs, (roles.group, roles.outcome))
+    group = encode(data[roles.group], stated.lists("", 0)).rounded(remarks)
+    group = _in_order(group, stated.orders[0])
+    outcome = encode(data[roles.outcome], stated.lists("", 1)).rounded(remarks)
     counts = None if roles.count is None else _counts(data[roles.count])
     rows = Rows(data, roles, stated, group, outcome, counts, np.ones(len(data), bool))
-    _refuse_lost_none(rows)
+    _doubt_lost_levels(rows, remarks)
     lacking = [each.labels.name for each in (group, outcome) if (each.codes < 0).any()]
     cause = f"with a missing value in {quoted(lacking)}"
     rows.drop((group.codes < 0) | (outcome.codes < 0), cause, remarks)
@@ -149,11 +152,11 @@ def _without_missing(rows: Rows, remarks: Remarks) -> Coded:
     return outcome
 
 
-def _refuse_lost_none(rows: Rows) -> None:
-    """An unused level is allowed, but this one is more likely lost than unused."""
-    absent = rows.stated.lists("None", 1) and not among(rows.outcome.labels, ["None"]).any()
-    if absent and READER_NOTES not in rows.data.attrs and (rows.outcome.codes < 0).any():
-        raise ValueError(
-            f"col_order lists 'None', which no row has, and some outcomes are missing. "
-            f"{NONE_IS_NAN} If nobody is at that level, take it out of col_order."
-        )
+def _doubt_lost_levels(rows: Rows, remarks: Remarks) -> None:
+    """An unused level is allowed, but None or NA is more likely lost than unused."""
+    is_from_file = READER_NOTES in rows.data.attrs
+    lost = lost_levels(rows.stated, rows.outcome.labels, is_from_file)
+    if lost and (rows.outcome.codes < 0).any():
+        if not is_from_file:
+            raise ValueError(lost)
+        remarks.doubt(lost)

@@ -20,10 +20,9 @@ from ordtest._common.arrays import (
 from ordtest._common.checks import MAX_SUBJECTS, check_shape
 from ordtest._common.errors import SolverError
 from ordtest._validation.counts import Remarks, are_counts, quoted
-from ordtest._validation.crosstab import prepare_table
+from ordtest._validation.crosstab import from_table
 from ordtest._validation.frames import as_pandas
 from ordtest._validation.margins import ends_in_sums
-from ordtest._validation.ordering import Stated
 
 
 def split_tables(tables: Any) -> tuple[pd.Index, Any]:
@@ -113,7 +112,7 @@ def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> 
     for i in np.flatnonzero(~done).tolist():
         remarks[i] = Remarks()
         with naming("Table", names[i]):
-            careful.append((i, prepare_table(items[i], Stated(), remarks[i]).values))
+            careful.append((i, from_table(items[i], remarks[i]).values))
     return stacks + [(where, as_stack(group)) for where, group in _by_shape(careful)]
 
 

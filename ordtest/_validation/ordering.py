@@ -1,6 +1,7 @@
-"""What the user states about labels: their order, the best, and those that mean "no answer"."""
+"""Labels, and what the user states of them: their order, the best, and "no answer"."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,37 +12,53 @@ from ordtest._common.arrays import Bools
 from ordtest._validation.counts import (
     AXIS_NOUNS,
     ORDER_ARGUMENTS,
+    READER_CODES,
+    READER_LOST_ORDER,
     Grid,
     Remarks,
     counted,
     quoted,
 )
+from ordtest._validation.vocabulary import MISSING, label_number
 
 NONE_IS_NAN = "pandas reads None as a missing value; read_table does not."
+KEEP_NA = "set keep_na in read_table (--keep-na)"
 
 
 @dataclass(frozen=True)
 class Stated:
-    """The order of the rows and of the columns, where given, and the missing outcomes."""
+    """What the user and the file say of the labels. Pairs are for the groups and the levels."""
 
-    orders: tuple[list[Any] | None, list[Any] | None] = (None, None)
+    orders: tuple[list[Any] | None, ...] = (None, None)
     missing: list[Any] = field(default_factory=list)
     best: Any = None
+    codes: tuple[Mapping[str, Any], ...] = ({}, {})
+    """The code behind each of a file's value labels."""
+    lost_order: tuple[bool, ...] = (False, False)
+    """Whether the file says that there was an order, but not which."""
 
     def lists(self, label: Any, axis: int) -> bool:
         """Whether an order names the label, which says that it is data."""
-        return bool(among([label], self.orders[axis] or ())[0])
+        order = self.orders[axis]
+        return order is not None and bool(among([label], order)[0])
 
-    def decoded(self, groups: Mapping[str, Any], levels: Mapping[str, Any]) -> "Stated":
-        """The same, with a file's value labels in place of their codes."""
-        rows, columns = self.orders
-        orders = rows and by_label(rows, groups), columns and by_label(columns, levels)
-        best = self.best if self.best is None else by_label([self.best], levels)[0]
-        return Stated(orders, by_label(self.missing, levels), best)
+    def open_axes(self, grid: Grid) -> Iterator[tuple[int, pd.Index]]:
+        """The axes with labels of their own, whose order and meaning nobody stated."""
+        for axis, order in enumerate(self.orders):
+            if order is None and not isinstance(grid.labels(axis), pd.RangeIndex):
+                yield axis, grid.labels(axis)
+
+    def with_file(self, attrs: Mapping[Any, Any], names: tuple[Any, Any]) -> "Stated":
+        """With what a file declares of these columns, and its labels in place of codes."""
+        codes = tuple(attrs.get(READER_CODES, {}).get(name, {}) for name in names)
+        orders = [x and by_label(x, each) for x, each in zip(self.orders, codes, strict=True)]
+        best = self.best if self.best is None else by_label([self.best], codes[1])[0]
+        lost = tuple(name in attrs.get(READER_LOST_ORDER, ()) for name in names)
+        return Stated(tuple(orders), by_label(self.missing, codes[1]), best, codes, lost)
 
 
 def as_stated(row_order: Any, col_order: Any, missing: Any, best: Any = None) -> Stated:
-    """Check that each argument is None or a sequence of labels."""
+    """Check that each argument is None, a label or a sequence of labels, as it should be."""
     orders = []
     for name, order in zip(ORDER_ARGUMENTS, (row_order, col_order), strict=True):
         unordered = isinstance(order, str | bytes | set | frozenset)
@@ -50,7 +67,7 @@ def as_stated(row_order: Any, col_order: Any, missing: Any, best: Any = None) ->
         orders.append(None if order is None else as_list(order))
     if not pd.api.types.is_hashable(best):
         raise TypeError(f"best must be the label of one level; got {best!r}.")
-    stated = Stated((orders[0], orders[1]), [] if missing is None else as_list(missing), best)
+    stated = Stated(tuple(orders), [] if missing is None else as_list(missing), best)
     if both := [label for label in stated.missing if stated.lists(label, 1)]:
         raise ValueError(
             f"Both missing and col_order list {quoted(both)}. A label is either a level or "
@@ -61,12 +78,12 @@ def as_stated(row_order: Any, col_order: Any, missing: Any, best: Any = None) ->
 
 def as_list(labels: Any) -> list[Any]:
     """One label or several, as a list."""
-    is_one = isinstance(labels, str | bytes) or not np.iterable(labels)
-    if is_one:
+    if isinstance(labels, str | bytes) or not np.iterable(labels):
         return [labels]
     # NumPy's own scalars would show as such in messages and in JSON.
-    is_plain = isinstance(labels, np.ndarray) and labels.dtype.kind not in "mM"
-    return labels.tolist() if is_plain else list(labels)
+    if isinstance(labels, np.ndarray) and labels.dtype.kind not in "mM":
+        return labels.tolist()
+    return list(labels)
 
 
 def by_label(values: list[Any], codes: Mapping[str, Any]) -> list[Any]:
@@ -82,14 +99,85 @@ def spelling(label: Any) -> Any:
     try:
         number = float(text.replace("\u2212", "-"))
     except ValueError:
-        return text
-    return text if np.isnan(number) else number
+        is_truth = text.casefold() in ("true", "false")
+        return text.title() if is_truth else text.removesuffix(" 00:00:00")
+    if text.isdecimal() and len(text) < 100:
+        return int(text)
+    return text if math.isnan(number) else float(number_text(number))
+
+
+def number_text(number: float) -> str:
+    """A number as it was typed: 0.1, even if it has since been kept in single precision."""
+    if not 1e-30 < abs(number) < 1e18:
+        return f"{number + 0:.15g}"
+    if number % 1 == 0:
+        return f"{number:.0f}"
+    short, full = f"{number:.6g}", f"{number:.15g}"
+    return short if f"{float(np.float32(short)):.15g}" == full else full
 
 
 def among(labels: Iterable[Any], listed: Iterable[Any]) -> Bools:
     """Which labels are listed, however their numbers are written."""
     keys = set(map(spelling, listed))
     return np.array([bool(keys) and spelling(label) in keys for label in labels], bool)
+
+
+def plain_labels(labels: pd.Index) -> pd.Index:
+    """Labels without Arrow's types, and with bytes decoded, as SAS files need."""
+    if isinstance(labels.dtype, pd.ArrowDtype):
+        labels = pd.Index(labels.array.__arrow_array__().to_pandas()).rename(labels.name)
+    may_be_bytes = labels.dtype.kind in "OS" and not isinstance(labels.dtype, pd.StringDtype)
+    if may_be_bytes and any(isinstance(label, bytes) for label in labels[:20]):
+        return labels.map(_decoded)
+    return labels
+
+
+def _decoded(label: Any) -> Any:
+    try:
+        return label.decode() if isinstance(label, bytes) else label
+    except UnicodeError:
+        return label.decode("latin-1")
+
+
+def without_rounding_error(labels: list[Any], remarks: Remarks) -> list[Any] | None:
+    """The labels with 0.1 for both 1.9 - 1.8 and 2.0 - 1.9; None if that joins no two."""
+    numbers = {x: label_number(x) or 0.0 for x in labels if len(str(x)) > 13}
+    noisy = {x: y for x, y in numbers.items() if y % 1 > 0 and float(f"{y:.12g}") != y}
+    if not noisy:
+        return None
+    known = {y: x for x in labels if x not in noisy and (y := label_number(x)) is not None}
+    values = np.array(list(noisy.values()))
+    largest = min(1, max(np.abs([*values, *known])))
+    decimals = 9 - math.ceil(math.log10(largest))
+    # Single precision errs far sooner, and is told from data only if all is nearly round.
+    is_single = (values.astype(np.float32) == values).all() and largest > 0.005
+    if is_single and np.abs(values - values.round(2)).max() < 1e-4:
+        decimals = 2
+    rounded: dict[Any, Any] = {}
+    for label, value in noisy.items():
+        value = float(f"{round(value, decimals) + 0:.12g}")
+        rounded[label] = known.get(value, f"{value:.12g}" if isinstance(label, str) else value)
+    merged = [rounded.get(label, label) for label in labels]
+    if len(set(merged)) == len(set(labels)):
+        return None
+    remarks.note(
+        f"Values that differ only by rounding error, such as {quoted(list(noisy)[:2])}, were "
+        f"taken as equal, which leaves {len(set(merged)):,} of {len(labels):,}."
+    )
+    return merged
+
+
+def lost_levels(stated: Stated, levels: pd.Index, is_from_file: bool) -> str:
+    """What to say if col_order lists a level that may have been read as a missing value."""
+    spellings = sorted(MISSING - {""}) if is_from_file else ["None"]
+    lost = [x for x in spellings if stated.lists(x, 1) and not among(levels, [x]).any()]
+    if not lost:
+        return ""
+    cause = f"If it was read as missing, {KEEP_NA}." if is_from_file else NONE_IS_NAN
+    return (
+        f"col_order lists {quoted(lost)}, which nobody has. {cause} If nobody is at that "
+        "level, take it out of col_order."
+    )
 
 
 def is_ordered(labels: pd.Index) -> bool:
@@ -125,26 +213,32 @@ def drop_missing(grid: Grid, stated: Stated, remarks: Remarks) -> Grid:
     return grid.without_levels(listed)
 
 
-def positions_of(wanted: Iterable[Any], labels: Iterable[Any]) -> list[int | None]:
+def positions_of(wanted: Iterable[Any], labels: list[Any]) -> list[int | None]:
     """Where each wanted label stands: as it is, or else however its number is written."""
-    exact = {label: i for i, label in enumerate(labels)}
-    spelt = {spelling(label): i for label, i in exact.items()}
-    return [exact.get(x, spelt.get(spelling(x), exact.get(spelling(x)))) for x in wanted]
+    places = {spelling(label): i for i, label in enumerate(labels)}
+    places.update({label: i for i, label in enumerate(labels)})
+    return [places.get(label, places.get(spelling(label))) for label in wanted]
 
 
-def best_end(best: Any, scale: list[Any]) -> int:
-    """+1 if `best` is the last level of the scale, and -1 if it is the first."""
+def best_end(stated: Stated, levels: list[Any]) -> int:
+    """+1 if the best level is the last of the scale, and -1 if it is the first."""
+    best, codes, scale = stated.best, stated.codes[1], stated.orders[1] or levels
+    if stated.orders[1] is None and best in codes and best not in (*scale, *stated.missing):
+        # A file's value labels may name an end that nobody reached.
+        scale = sorted([*scale, best], key=lambda x: label_number(codes.get(x, x)) or 0)
+        if [x for x in scale if x != best] != levels:
+            scale = levels
     (position,) = positions_of([best], scale)
     if position in (0, len(scale) - 1):
         return 1 if position else -1
-    levels = f"The levels are, in order, {quoted(scale, 20)}."
+    order = f"The levels are, in order, {quoted(scale, 20)}."
     if position is None:
         raise ValueError(
-            f"best={quoted([best])} is no level of the outcome. {levels} Name the first or the "
+            f"best={quoted([best])} is no level of the outcome. {order} Name the first or the "
             "last; if nobody reached the best level, list it in col_order."
         )
     raise ValueError(
-        f"best={quoted([best])} must be an end of the scale, but lies inside it. {levels} If "
+        f"best={quoted([best])} must be an end of the scale, but lies inside it. {order} If "
         "that order is wrong, give the right one in col_order."
     )
 
@@ -152,19 +246,13 @@ def best_end(best: Any, scale: list[Any]) -> int:
 def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Grid:
     """Rearrange one axis. Rows may be left out; levels with subjects may not."""
     labels, name = grid.labels(axis), ORDER_ARGUMENTS[axis]
-    found = positions_of(order, labels)
+    found = positions_of(order, grid.lists[axis])
     unknown = [label for label, i in zip(order, found, strict=True) if i is None]
     positions = np.array([i for i in found if i is not None], dtype=int)
     listed = np.bincount(positions, minlength=len(labels))
     left_out = labels[(listed == 0) & (grid.totals(axis) > 0)]
     if unknown and (axis == 0 or len(left_out)):
-        also = f", and leaves out {quoted(left_out)}" if axis else ""
-        advice = ' Labels that mean "no answer" go in missing (--missing).' if axis else ""
-        raise ValueError(
-            f"{name} has unknown labels: {quoted(unknown)}{also}. The {AXIS_NOUNS[axis]}s "
-            f"are {quoted(labels, 20)}.{advice}"
-            + (f" {NONE_IS_NAN}" if "None" in unknown else "")
-        )
+        raise ValueError(_unknown_labels(unknown, left_out, labels, axis))
     if (listed > 1).any():
         raise ValueError(f"{name} has duplicate labels: {quoted(labels[listed > 1])}.")
     if len(left_out) and axis == 1:
@@ -178,3 +266,15 @@ def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Gr
     if unknown:
         remarks.note(f"col_order lists levels that nobody has: {quoted(unknown)}.")
     return grid.take(positions, axis)
+
+
+def _unknown_labels(unknown: list[Any], left_out: pd.Index, labels: pd.Index, axis: int) -> str:
+    message = f"{ORDER_ARGUMENTS[axis]} has unknown labels: {quoted(unknown)}"
+    if axis:
+        message += f", and leaves out {quoted(left_out)}"
+    message += f". The {AXIS_NOUNS[axis]}s are {quoted(labels, 20)}."
+    if axis:
+        message += ' Labels that mean "no answer" go in missing (--missing).'
+    if "NA" in unknown:
+        message += f" To read NA as a label, {KEEP_NA}."
+    return f"{message} {NONE_IS_NAN}" if "None" in unknown else message

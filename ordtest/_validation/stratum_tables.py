@@ -22,8 +22,7 @@ from ordtest._validation.counts import (
     counted,
     quoted,
 )
-from ordtest._validation.crosstab import as_grid, drop_empty, read_crosstab, settle
-from ordtest._validation.doubts.evidence import Evidence
+from ordtest._validation.crosstab import arrange, as_grid, drop_empty, read_crosstab
 from ordtest._validation.frames import as_pandas
 from ordtest._validation.many_tables import naming, plain_array, split_tables
 from ordtest._validation.margins import (
@@ -36,7 +35,7 @@ from ordtest._validation.ordering import Stated, as_stated, drop_missing, is_ord
 
 
 @dataclass(frozen=True)
-class Layers:
+class Aligned:
     """One table per stratum, all with the same labels."""
 
     values: Floats
@@ -49,7 +48,7 @@ class Layers:
         return Grid(self.values.sum(0), self.rows, self.columns).with_missing(self.missing)
 
 
-def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Layers:
+def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Aligned:
     """Check each stratum's crosstab, and line them up by their labels."""
     if isinstance(tables, pd.DataFrame) and tables.index.nlevels > 1:
         tables = _without_grand_total(tables, remarks)
@@ -74,24 +73,24 @@ def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Layers:
     if totals.any():
         remarks.note(f"Stratum {quoted(names[totals])} holds the sums, and was dropped.")
     kept = known & ~totals
-    return Layers(values[kept], names[kept], rows, columns, missing[kept].sum(0))
+    return Aligned(values[kept], names[kept], rows, columns, missing[kept].sum(0))
 
 
 def _blocks(
     names: pd.Index, parts: list[Any], stated: Stated, remarks: Remarks
-) -> Iterator[Layers]:
+) -> Iterator[Aligned]:
     """Checked strata, under their positions. Those labelled alike are checked at once."""
     alike = defaultdict(list)
     for position, part in enumerate(parts):
         key, values = _form(part)
         alike[key or position].append((position, values))
 
-    def read(position: int) -> Layers:
+    def read(position: int) -> Aligned:
         own = Remarks()
         with naming("Stratum", names[position]):
             grid = read_crosstab(parts[position], stated, own)
         remarks.extend(own, f"Stratum {quoted([names[position]])}: ")
-        return Layers(
+        return Aligned(
             grid.values[None], pd.Index([position]), grid.rows, grid.columns, grid.missing
         )
 
@@ -103,7 +102,7 @@ def _blocks(
             first = read(model)
             untouched = first.values.shape[1:] == stack.shape[1:]
             if untouched and not any(map(may_be_dropped, [*first.rows, *first.columns])):
-                yield Layers(stack, pd.Index(positions), first.rows, first.columns)
+                yield Aligned(stack, pd.Index(positions), first.rows, first.columns)
                 continue
         yield from map(read, positions)
 
@@ -196,35 +195,35 @@ class Strata:
         return drop_empty(grid, remarks)
 
 
-def prepare_strata(layers: Layers, pooled: Grid, remarks: Remarks) -> Strata:
+def prepare_strata(aligned: Aligned, pooled: Grid, remarks: Remarks) -> Strata:
     """Give every stratum the pooled labels, and drop the strata without subjects."""
     rows, columns = (
-        layers.rows.get_indexer(pooled.rows),
-        layers.columns.get_indexer(pooled.columns),
+        aligned.rows.get_indexer(pooled.rows),
+        aligned.columns.get_indexer(pooled.columns),
     )
-    values = layers.values[:, rows][:, :, columns]
+    values = aligned.values[:, rows][:, :, columns]
     used = values.any((1, 2))
     if not used.all():
-        remarks.note(f"Dropped strata without subjects: {quoted(layers.strata[~used])}.")
+        remarks.note(f"Dropped strata without subjects: {quoted(aligned.strata[~used])}.")
     if (values.any(2).sum(1) < 2).all():
         raise ValueError(
             "No stratum has two non-empty groups, so there is nothing to compare. "
             "Use coarser strata."
         )
-    return Strata(pooled, layers.strata[used], values[used])
+    return Strata(pooled, aligned.strata[used], values[used])
 
 
 def from_tables(
     tables: Any,
     remarks: Remarks,
     *,
-    row_order: Any,
-    col_order: Any,
+    row_order: Any = None,
+    col_order: Any = None,
     missing: Any = None,
     best: Any = None,
 ) -> Strata:
     """One crosstab per stratum."""
     stated = as_stated(row_order, col_order, missing, best)
-    layers = read_strata(tables, stated, remarks)
-    grid = drop_missing(layers.pooled(), stated, remarks)
-    return prepare_strata(layers, settle(Evidence(grid, stated), remarks), remarks)
+    aligned = read_strata(tables, stated, remarks)
+    grid = drop_missing(aligned.pooled(), stated, remarks)
+    return prepare_strata(aligned, arrange(grid, stated, remarks), remarks)

@@ -8,14 +8,20 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats, Ints
 from ordtest._validation.counts import Grid, Remarks, quoted
-from ordtest._validation.covariates import design_matrix, gaps_in, read_covariate, read_weights
-from ordtest._validation.crosstab import settle
-from ordtest._validation.doubts.evidence import Evidence
+from ordtest._validation.covariates import (
+    Covariate,
+    design_matrix,
+    gaps_in,
+    read_covariate,
+    read_weights,
+)
+from ordtest._validation.crosstab import arrange
 from ordtest._validation.factors import Coded, Roles, combine, encode, listed
 from ordtest._validation.frames import as_pandas
+from ordtest._validation.independence import RESTARTS, doubt_rows
 from ordtest._validation.long_format import Rows, drop_incomplete, read_rows, strata_of
 from ordtest._validation.ordering import as_stated
-from ordtest._validation.stratum_tables import Layers, Strata, prepare_strata
+from ordtest._validation.stratum_tables import Aligned, Strata, prepare_strata
 
 
 @dataclass(frozen=True)
@@ -46,35 +52,22 @@ class Subjects:
 def prepare_subjects(rows: Rows, remarks: Remarks) -> Subjects:
     """Leave out the rows that the design cannot use, and code the rest."""
     data, roles = rows.data, rows.roles
-    factors = {name: encode(data[name]) for name in [*roles.strata, *roles.cluster]}
+    factors = _identifying(rows, remarks)
     covariates = {name: read_covariate(data[name], remarks) for name in roles.covariates}
-    if rows.counts is not None:
-        rows.kept[rows.counts == 0] = False
-    gaps = {name: gaps_in(each) for name, each in {**factors, **covariates}.items()}
-    complete = np.count_nonzero(rows.kept)
-    if (lost := drop_incomplete(rows, gaps, remarks)) > complete / 10:
-        remarks.doubt(
-            f"{lost / complete:.0%} of the rows were dropped for a missing value in "
-            f"{quoted(name for name, gap in gaps.items() if gap.any())}, which can bias the "
-            "result. Impute those values, or do not adjust for those columns."
-        )
+    _keep_complete(rows, {**factors, **covariates}, remarks)
     weights = None
     if roles.weight is not None:
         weights = read_weights(data[roles.weight], rows.kept)
         rows.drop(weights == 0, "with a weight of 0", remarks)
 
     everyone = combine([], int(np.count_nonzero(rows.kept)))
-    grid = rows.grid(rows.tabulate(everyone)[0])
-    pooled = settle(Evidence(grid, rows.stated, rows=rows), remarks)
+    pooled = _pooled(rows, rows.tabulate(everyone), remarks)
     group, level = _positions(rows.group, pooled.rows), _positions(rows.outcome, pooled.columns)
     kept = rows.kept
     kept[group < 0] = False
 
     strata = strata_of([factors[name] for name in roles.strata], kept)
-    cluster = None
-    if roles.cluster:
-        parts = [factors[name].keep(kept) for name in roles.cluster]
-        cluster = combine(parts, len(strata.codes)).codes.astype(np.intp)
+    cluster = _clusters([factors[name].keep(kept) for name in roles.cluster], pooled, remarks)
     matrix, owners = design_matrix(covariates, rows)
     return Subjects(
         pooled=pooled,
@@ -98,6 +91,53 @@ def prepare_subjects(rows: Rows, remarks: Remarks) -> Subjects:
             "sample_weight": [] if roles.weight is None else [roles.weight],
         },
     )
+
+
+def _identifying(rows: Rows, remarks: Remarks) -> dict[Any, Coded]:
+    """The columns of strata and clusters, as codes."""
+    coded = {
+        name: encode(rows.data[name]) for name in [*rows.roles.strata, *rows.roles.cluster]
+    }
+    for name, each in coded.items():
+        if each.labels.dtype.kind == "f" and (abs(each.labels) >= 2**53).any():
+            remarks.doubt(
+                f"Column {quoted([name])} holds floats of over 15 digits, so different values "
+                "may have been rounded into one. Read it as text, or as pandas' Int64."
+            )
+    return coded
+
+
+def _keep_complete(rows: Rows, columns: dict[Any, Covariate], remarks: Remarks) -> None:
+    if rows.counts is not None:
+        rows.kept[rows.counts == 0] = False
+    gaps = {name: gaps_in(each) for name, each in columns.items()}
+    before = np.count_nonzero(rows.kept)
+    if (lost := drop_incomplete(rows, gaps, remarks)) > before / 10:
+        remarks.doubt(
+            f"{lost / before:.0%} of the rows were dropped for a missing value in "
+            f"{quoted(name for name, gap in gaps.items() if gap.any())}, which can bias the "
+            "result. Impute those values, or do not adjust for those columns."
+        )
+
+
+def _pooled(rows: Rows, by_stratum: Floats, remarks: Remarks) -> Grid:
+    grid = Grid(by_stratum.sum(0), rows.group.labels, rows.outcome.labels)
+    codes = rows.group.codes, rows.outcome.codes
+    pooled = arrange(grid.with_missing(rows.missing), rows.stated, remarks, codes)
+    doubt_rows(rows, remarks)
+    return pooled
+
+
+def _clusters(columns: list[Coded], pooled: Grid, remarks: Remarks) -> Ints | None:
+    if not columns:
+        return None
+    clusters = combine(columns, len(columns[0].codes))
+    # If they are too few for any test, a doubt that explains why is the error.
+    if len(clusters.labels) <= (len(pooled.rows) - 1) * (len(pooled.columns) - 1) + 1:
+        for note in remarks.notes:
+            if RESTARTS in note:
+                raise ValueError(f"There are too few clusters for a test. {note}")
+    return clusters.codes.astype(np.intp)
 
 
 def _positions(column: Coded, labels: pd.Index) -> Ints:
@@ -145,11 +185,11 @@ def from_rows(
     data = as_pandas(data)
     roles = Roles(group, outcome, listed(strata, data), count)
     rows = read_rows(data, roles, as_stated(row_order, col_order, missing, best), remarks)
-    factors = {name: encode(rows.data[name]) for name in roles.strata}
+    factors = _identifying(rows, remarks)
     drop_incomplete(rows, {name: each.codes < 0 for name, each in factors.items()}, remarks)
-    layer = strata_of(list(factors.values()), rows.kept)
-    layers = Layers(
-        rows.tabulate(layer), layer.labels, rows.group.labels, rows.outcome.labels, rows.missing
+    stratum = strata_of(list(factors.values()), rows.kept)
+    aligned = Aligned(
+        rows.tabulate(stratum), stratum.labels, rows.group.labels, rows.outcome.labels
     )
-    pooled = settle(Evidence(layers.pooled(), rows.stated, rows=rows), remarks)
-    return pooled if strata is None else prepare_strata(layers, pooled, remarks)
+    pooled = _pooled(rows, aligned.values, remarks)
+    return pooled if strata is None else prepare_strata(aligned, pooled, remarks)

@@ -1,8 +1,15 @@
-"""What people call things. Every guess from a heading or a label starts here."""
+"""How people write names and numbers.
+
+A name may raise a doubt, but only the numbers or the user may change the data.
+"""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache
+from itertools import product
+from numbers import Real
 from typing import Any
 
 
@@ -54,6 +61,8 @@ SITES = Words(
     r"(site|cent(er|re)|clinic|hospital|study|trial|country|school|household|village|"
     r"practice|ward|litter|cage) ?(id|no|nr|num|number|code)?"
 )
+STRATA = Words(r"\w*(strat(um|a)?|stra|ststr) ?(id|no|nr|num|number|code)?")
+IMPUTATIONS = Words(r"imp(utation)? ?(id|no|nr|num|number)?|mi m|mj")
 COUNTS = Words(
     rf"n|counts?|cnt|freq|frequency|len|fweight|(n|no|num|number)( of)? ?({_PEOPLE}|cases)|"
     rf"{_PEOPLE}"
@@ -80,11 +89,11 @@ SIZES = Words(
     r"denominator|randomi[sz]ed|enrolled|(unweighted )?base|n"
 )
 SIZE_WORDS = Words(rf"n|size|{_PEOPLE}")
-# "50% healed" is a level, and "Poor, n (%)" heads counts.
+# "50% healed" and "Top ten percent" are levels, and "Poor, n (%)" heads counts.
 DERIVED = Words(
-    r"(?!.*\b(n|no|number|count) ?[(\[/])"
+    r"(?!.*\b(n|no|number|count) ?[(\[/])(?!.*\b(one|two|five|ten|\w+ty|hundred) per)"
     r"([^%]*((?<![\d ])|(?<!\d) )%[^%]*|(.*\D )?\(?(percent(age)?|pct)\)?( .*)?)|"
-    r"p[ -]?value|(response|success|cure) rate|proportion.*|mean( score| \(sd\))?"
+    r"p[ -]?value|(response|success|cure) rate|proportion( .*)?|mean( score| \(sd\))?"
 )
 
 # Labels of levels and groups.
@@ -100,7 +109,7 @@ _NO_ANSWERS = (
 )
 # One of those, perhaps after its code or in brackets; or mere marks; or a spreadsheet's error.
 NO_ANSWER = Words(
-    rf"(\(?-?\d+\)? ?[=-]? ?|n |no (?=missing))?[(<\[]?({'|'.join(_NO_ANSWERS)})[)>\]]?"
+    rf"(\(?-?\d+\)? ?[=-]? ?|n |no (?=missing))?[(<\[{{]?({'|'.join(_NO_ANSWERS)})[)>\]}}]?"
     r"( n| \(n\))?( \(%\))?|[?-]*|#[a-z/0]+[!?]?"
 )
 # These can be the middle of a scale, and mean "no answer" only at its ends.
@@ -108,19 +117,72 @@ UNDECIDED = Words(r"not sure|unsure|no opinion|undecided|can'?t (say|choose)|ind
 CONTROLS = Words(r"placebo|pbo|control|ctrl|vehicle|sham|untreated|saline|none")
 # Unlike "Poor control", these cannot be a level.
 SURE_CONTROLS = Words(r"(.* )?(placebo|pbo|vehicle|sham)( .*)?|control( group| arm)?( \(.*)?")
-SCALES = tuple(
+_SCALES = [
     scale.split(", ")
     for scale in (
-        "very low, low, mid, middle, medium, intermediate, moderate, high, very high",
-        "none, absent, normal, minimal, slight, some, mild, moderate, marked, severe, "
-        "very severe, life-threatening, fatal",
+        "very low, bottom, low, lower, small, light, early, mid, middle, medium, normal, "
+        "intermediate, moderate, late, heavy, strong, large, upper, high, top, very high",
+        "not at all, not, no, none, absent, normal, not very, minimal, a little, slight, "
+        "slightly, minor, some, somewhat, mild, moderate, moderately, marked, major, severe, "
+        "very, very severe, extremely, life-threatening, fatal",
         "very poor, very bad, poor, bad, fair, average, good, very good, excellent",
-        "much worse, worse, same, unchanged, no change, better, improved, much better, "
-        "much improved",
-        "strongly disagree, disagree, neutral, neither agree nor disagree, agree, "
-        "strongly agree",
-        "very dissatisfied, dissatisfied, neutral, satisfied, very satisfied",
-        "never, rarely, sometimes, often, usually, always",
+        "dead, much worse, worse, worsened, deteriorated, decreased, less, same, stable, "
+        "unchanged, no change, more, increased, better, improved, much better, much improved",
+        "strongly disagree, disagree, very dissatisfied, dissatisfied, negative, no, neutral, "
+        "neither agree nor disagree, perhaps, maybe, yes, positive, satisfied, "
+        "very satisfied, agree, strongly agree",
+        "never, former, rarely, sometimes, often, usually, always, current",
+        "none, few, some, partial, most, all, total, complete",
+        "no, none, primary, secondary, tertiary",
     )
-)
+]
+SCALE_WORDS = {word for scale in _SCALES for word in scale} - {"all", "total"}
 SIZE_IN_LABEL = re.compile(r"[,(\[ ]+n ?= ?(\d[\d,]*)[)\]]?$", re.IGNORECASE)
+
+# What text files write for a missing value.
+MISSING = frozenset(
+    {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(blank)"}
+)
+_NUMBER = re.compile(
+    r"[+\u2212-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
+)
+_PLAIN = str.maketrans(",\u2212", ".-", " '\u2019")
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is written like a number, in any common style."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def label_number(label: Any) -> float | None:
+    """The value of a label that is a number, or is written as one with a point or a comma."""
+    if not isinstance(label, str):
+        return float(label) if isinstance(label, Real | Decimal) else None
+    try:
+        return float(label.translate(_PLAIN)) if is_number(label.strip()) else None
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=256)
+def scale_places(labels: tuple[Any, ...]) -> list[int] | None:
+    """Each label's place on a well-known scale, if one scale has them all."""
+    names = [folded(SIZE_IN_LABEL.sub("", str(x))).rstrip("+0123456789% ") for x in labels]
+    # In "Not likely" and "Very likely", the words that differ give the order.
+    phrases = [name.split() for name in names if not CONTROLS.name(name)]
+    shared = set(phrases[0]).intersection(*phrases) if phrases else set()
+    shortened = [" ".join(x for x in name.split() if x not in shared) for name in names]
+    for words, scale in product((names, shortened), _SCALES):
+        # A control comes before the doses, but "None" may lie between worse and better.
+        has_control = scale is _SCALES[0]
+        if all(word in scale or (has_control and CONTROLS.name(word)) for word in words):
+            return [scale.index(word) if word in scale else -1 for word in words]
+    return None
+
+
+def is_code_among_codes(label: Any, labels: Iterable[Any]) -> bool:
+    """Whether a label such as NA stands among its like, such as EU and APAC."""
+    others = tuple(x for x in labels if x != label and x not in MISSING)
+    alike = sum(bool(re.fullmatch("[A-Z]{2,5}", str(x))) for x in others)
+    is_code = bool(re.fullmatch("[A-Z]{2}", str(label)))
+    return is_code and 2 * alike > len(others) and scale_places(others) is None

@@ -190,8 +190,6 @@ def test_the_adjusted_test(run, rng):
 
 
 def test_what_an_option_cannot_do_is_said_once(run, arthritis):
-    _, _, err = run("table.csv", "--alpha", "0.01", "--format", "json")
-    assert "does not apply to JSON" in err
     arthritis.set_axis(["\u65e0", "\u6709\u4e9b", "\u663e\u8457"], axis=1).to_csv("wide.csv")
     status, _, err = run(
         "wide.csv", "--col-order", "\u65e0", "\u6709\u4e9b", "\u663e\u8457", "--plot", "a.png"

@@ -4,14 +4,12 @@ import contextlib
 import io
 import sys
 import warnings
-import zipfile
 
 import openpyxl
 import pytest
 from pytest import approx
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._io import sheets
 from tests.oracles import ARTHRITIS_G2, subjects
 
 # Two-sided tests spare the simulation of weights for larger tables.
@@ -185,20 +183,10 @@ def test_a_broken_file_is_refused(read, content, message):
         TEST.fit(read(content))
 
 
-def test_the_size_limit(read):
-    with pytest.raises(ValueError, match="limit of 50 MB"):
-        read(b"1," * (sheets.MAX_FILE_BYTES // 2 + 1))
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sheet.xml", b" " * (sheets.MAX_FILE_BYTES + 1))
-    with pytest.raises(ValueError, match="when unpacked"):
-        read(data.getvalue())
-
-
-def test_without_openpyxl_a_workbook_says_what_to_install(read, monkeypatch):
+def test_without_calamine_a_workbook_says_what_to_install(read, monkeypatch):
     content = workbook(data=SHEET)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match="pip install openpyxl"):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    with pytest.raises(ImportError, match="pip install python_calamine"):
         read(content)
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._io import labels, parser
+from ordtest._io import cell_text, selection
 
 TEST = LROrderTest(alternative="two-sided")
 COLUMNS = {"group": "arm", "outcome": "y"}
@@ -125,9 +125,9 @@ def test_numbers_sort_by_value_beside_a_missing_word(read):
 def test_the_limits(read, lines, monkeypatch):
     with pytest.raises(ValueError, match="limit of 20,000"):
         read("a," * 20_001)
-    monkeypatch.setattr(labels, "MAX_LABELS", 50)
+    monkeypatch.setattr(cell_text, "MAX_LABELS", 50)
     with pytest.raises(ValueError, match="'id' has more labels"):
         read(join(lines), **COLUMNS, strata="id")
-    monkeypatch.setattr(parser, "MAX_TEXT_CELLS", 200)
-    with pytest.raises(ValueError, match="limit is 200 cells"):
+    monkeypatch.setattr(selection, "MAX_ROWS", 50)
+    with pytest.raises(ValueError, match="more rows than the limit of 50"):
         read(join(lines), **COLUMNS)

@@ -10,7 +10,7 @@ import pyreadstat
 import pytest
 
 from ordtest import LROrderTest, OrdtestWarning, read_table
-from ordtest._io import typed
+from ordtest._io import selection
 
 TEST = LROrderTest(alternative="two-sided")
 COLUMNS = {"group": "arm", "outcome": "y"}
@@ -104,10 +104,9 @@ class TestEveryFormat:
         with pytest.raises(ValueError, match="not a readable"):
             read_table(path, **COLUMNS)
 
-    def test_the_limit_on_cells(self, save, form, monkeypatch):
-        monkeypatch.setattr(typed, "MAX_STATS_CELLS", 100)
-        monkeypatch.setattr(typed, "MAX_PARQUET_CELLS", 100)
-        with pytest.raises(ValueError, match="limit of 100 cells"):
+    def test_the_limit_on_rows(self, save, form, monkeypatch):
+        monkeypatch.setattr(selection, "MAX_ROWS", 79)
+        with pytest.raises(ValueError, match="more rows than the limit of 79"):
             read_table(save(form), **COLUMNS)
 
     def test_an_absent_library_is_named(self, save, form, monkeypatch):

@@ -2,18 +2,15 @@
 
 import io
 import sys
-import threading
-import warnings
 import zipfile
 
 import openpyxl
-import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._io.books import pages
+from ordtest._io import worksheet
 
 TABLE = [["arm", "None", "Some", "Marked"], ["Placebo", 29, 7, 7], ["Treated", 13, 7, 21]]
 COUNTS = [row[1:] for row in TABLE[1:]]
@@ -155,29 +152,12 @@ def test_vast_ranges_cost_nothing(read):
 
 
 def test_the_limits(read, monkeypatch):
-    monkeypatch.setattr(pages, "MAX_FILLED_CELLS", 1000)
+    monkeypatch.setattr(worksheet, "MAX_FILLED_CELLS", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 cells"):
         read(ods(TABLE, more=repeated("<text:p>1</text:p>")))
-    monkeypatch.setattr(pages, "MAX_SPANNED_CELLS", 11)
+    monkeypatch.setattr(worksheet, "MAX_SPANNED_CELLS", 11)
     with pytest.raises(ValueError, match="3 rows and 4 columns"):
         read(xlsx(TABLE))
-
-
-def test_our_warnings_show_while_another_thread_reads(read, monkeypatch):
-    load = openpyxl.load_workbook
-
-    def load_beside_a_fit(*args, **options):
-        table = pd.DataFrame(COUNTS, columns=["a", "b", "c"])
-        other = threading.Thread(target=LROrderTest(solver="direct").fit, args=[table])
-        other.start()
-        other.join()
-        return load(*args, **options)
-
-    monkeypatch.setattr(openpyxl, "load_workbook", load_beside_a_fit)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        read(xlsx(TABLE))
-    assert [each.category for each in caught] == [OrdtestWarning]
 
 
 def test_without_xlrd_an_old_workbook_says_what_to_install(read, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ordtest._io.text import Row
 from ordtest._validation.counts import Remarks
-from ordtest._validation.numbers import plain_number
+from ordtest._validation.vocabulary import label_number
 
 _FIGURE = r"\d[\d.,'\u00b7 ]*?"
 _SHARE = re.compile(
@@ -64,7 +64,7 @@ def _share(cell: str) -> Share | None:
 
 
 def _value(text: str | None) -> float:
-    return plain_number((text or "").strip().replace("\u00b7", ".")) or 0.0
+    return label_number((text or "").strip().replace("\u00b7", ".")) or 0.0
 
 
 def check_shares(cells: list[Row], remarks: Remarks) -> None:

@@ -1,4 +1,4 @@
-""".xls, through xlrd."""
+""".xls, through xlrd, which alone shows this binary format's errors and hidden rows."""
 
 import io
 from contextlib import suppress
@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ordtest._common.errors import import_extra
-from ordtest._io.books.pages import Book, Page, address
+from ordtest._io.worksheet import Book, Page, column_letters
 from ordtest._validation.counts import quoted
 
 
@@ -25,20 +25,19 @@ def open_book(data: bytes) -> Book:
 
 def _read(xlrd: Any, book: Any, name: str) -> Page:
     sheet, page, blanks = book.sheet_by_name(name), Page(), []
-    for i in range(sheet.nrows):
-        cells = zip(sheet.row_types(i), sheet.row_values(i), strict=True)
-        for j, (kind, value) in enumerate(cells):
+    rows = [sheet.row_values(i) for i in range(sheet.nrows)]
+    for i, row in enumerate(rows):
+        for j, kind in enumerate(sheet.row_types(i)):
             if kind == xlrd.XL_CELL_ERROR:
-                value = xlrd.error_text_from_code.get(value, "#N/A")
+                row[j] = xlrd.error_text_from_code.get(row[j], "#N/A")
             elif kind == xlrd.XL_CELL_BOOLEAN:
-                value = bool(value)
+                row[j] = bool(row[j])
             elif kind == xlrd.XL_CELL_DATE:
                 with suppress(OverflowError, ValueError):
-                    value = xlrd.xldate_as_datetime(value, book.datemode)
-            elif kind == xlrd.XL_CELL_TEXT and not value:
-                blanks.append(address(i + 1, j + 1))
-            if value != "":
-                page.put(i + 1, j + 1, value)
+                    row[j] = xlrd.xldate_as_datetime(row[j], book.datemode)
+            elif kind == xlrd.XL_CELL_TEXT and not row[j]:
+                blanks.append(f"{column_letters(j + 1)}{i + 1}")
+    page.fill(rows)
     page.hidden_rows = {i + 1 for i, row in sheet.rowinfo_map.items() if row.hidden}
     page.hidden_columns = [
         range(j + 1, j + 2) for j, x in sheet.colinfo_map.items() if x.hidden

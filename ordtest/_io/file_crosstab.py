@@ -1,36 +1,26 @@
 """A file's crosstab as a DataFrame."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ordtest._io.labels import check_distinct, refuse_formulas
+from ordtest._io.cell_text import check_distinct, missing_spellings, refuse_formulas
 from ordtest._io.layout import Layout, find_crosstab, is_text
+from ordtest._io.numerals import parse_numbers
 from ordtest._io.printed import plain_rows
-from ordtest._io.shares import check_shares, written
+from ordtest._io.printed_shares import check_shares, written
+from ordtest._io.selection import Options
 from ordtest._io.text import Row, Sheet
 from ordtest._validation import vocabulary as words
 from ordtest._validation.counts import Remarks, counted, quoted
 from ordtest._validation.margins import is_total_name
-from ordtest._validation.numbers import MISSING, parse_numbers
 
 # A longer file holds subjects: it has far more rows than a table may have groups.
 _MOST_ROWS = 5000
 
 
-@dataclass(frozen=True)
-class Options:
-    """What the user has said of a crosstab."""
-
-    header: bool | None
-    row_labels: bool | None
-    thousands: str | None
-    case_sensitive: bool
-    transpose: bool
-
-
-def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame | None:
+def crosstab_in(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame | None:
     """The sheet's crosstab as it stands, or None if it holds rows of subjects."""
     head, is_complete = sheet.head(_MOST_ROWS, remarks)
     if not is_complete:
@@ -51,18 +41,23 @@ def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFr
             "per cell."
         )
     remarks.extend(own)
+    layout = _without_percentages(layout, remarks)
+    check_shares(layout.cells, remarks)
+    _report(layout, sheet, options, remarks)
+    return _checked_totals(_frame(layout, sheet.style, options, remarks), layout, remarks)
+
+
+def _report(layout: Layout, sheet: Sheet, options: Options, remarks: Remarks) -> None:
     if sheet.hidden_columns:
         remarks.doubt(
             f"The sheet has hidden columns ({quoted(sheet.hidden_columns)}), read like the "
             "others. To leave them out, delete them."
         )
-    if layout.rows is None and row_labels is None:
+    if layout.rows is None and options.row_labels is None:
         remarks.note(
             "The file's first column was read as counts. If it holds labels, set row_labels "
             "(--row-labels)."
         )
-    layout = _without_percentages(layout, remarks)
-    check_shares(layout.cells, remarks)
     if not options.transpose and _has_groups_in_columns(layout):
         is_sure = any(map(words.SURE_CONTROLS.name, layout.columns or ()))
         add = remarks.doubt if is_sure else remarks.note
@@ -70,7 +65,6 @@ def read_crosstab(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFr
             "The columns are named like groups, but were read as outcome levels. If the "
             "groups are in columns, set transpose (--transpose)."
         )
-    return _checked_totals(_frame(layout, sheet.style, options), layout, remarks)
 
 
 def _without_percentages(layout: Layout, remarks: Remarks) -> Layout:
@@ -100,13 +94,16 @@ def _has_groups_in_columns(layout: Layout) -> bool:
     return has_arms(layout.columns) and not has_arms(layout.rows)
 
 
-def _frame(layout: Layout, style: str, options: Options) -> pd.DataFrame:
+def _frame(layout: Layout, style: str, options: Options, remarks: Remarks) -> pd.DataFrame:
     cells = {str(cell) for row in layout.cells for cell in row}
     values = parse_numbers(cells, style, options.thousands, are_counts=True)
     axes = []
     for given, name in ((layout.rows, layout.corner or None), (layout.columns, None)):
-        labels = [None if x in MISSING else x for x in map(written, given or ())]
-        check_distinct(sorted(set(filter(None, labels))), options.case_sensitive)
+        texts = list(map(written, given or ()))
+        absent = missing_spellings(texts, bool(options.keep_na), remarks, "the table's labels")
+        labels = [None if text in absent else text for text in texts]
+        if not options.case_sensitive:
+            check_distinct(sorted(set(filter(None, labels))))
         axes.append(pd.Index(labels, name=name) if labels else None)
     return pd.DataFrame([[values[cell] for cell in row] for row in layout.cells], *axes)
 

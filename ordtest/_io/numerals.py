@@ -1,46 +1,15 @@
-"""Numbers and missing values, as they are written in files."""
+"""The numbers in a text file, whose marks may part thousands or decimals."""
 
 import re
 from collections.abc import Iterable
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
-MISSING = frozenset(
-    {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(blank)"}
-)
-ERRORS = frozenset(
-    {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
-)
+from ordtest._validation.vocabulary import MISSING, is_number, label_number
 
-_NUMBER = re.compile(
-    r"[+\u2212-]?(\d[\d.,]*|\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?|[.,]\d+)([eE][+-]?\d+)?"
-)
-_PLAIN = str.maketrans(",\u2212", ".-", " '\u2019")
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}(\{other}\d+)?")
     for mark, other in (".,", ",.")
 }
-
-
-def is_number(text: str) -> bool:
-    """Whether a cell is written like a number, in any common style."""
-    return bool(_NUMBER.fullmatch(text))
-
-
-def plain_number(text: str) -> float | None:
-    """The value of a number with a decimal point or comma, if that is what `text` is."""
-    try:
-        return float(text.translate(_PLAIN)) if is_number(text) else None
-    except ValueError:
-        return None
-
-
-def label_number(label: Any) -> float | None:
-    """The value of a label that is a number, or is written as one."""
-    if isinstance(label, str):
-        return plain_number(label.strip())
-    return float(label) if isinstance(label, Real | Decimal) else None
 
 
 def parse_numbers(
@@ -55,7 +24,7 @@ def parse_numbers(
     }
     for text in numbers:
         grouped = mark in _GROUPED and _GROUPED[mark].fullmatch(text)
-        value = plain_number(text.replace(mark, "") if grouped else text)
+        value = label_number(text.replace(mark, "") if grouped else text)
         if value is not None:
             values[text] = value
     return values

@@ -1,0 +1,150 @@
+"""Open a file, a pipe or standard input, and unpack it within the limits on its size."""
+
+import bz2
+import gzip
+import lzma
+import re
+import sys
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any
+
+from ordtest._common.progress import progress_bar
+from ordtest._validation.counts import quoted
+
+MAX_FILE_BYTES = 10_000_000_000
+# This size is known only once it is reached, which should not take long.
+MAX_UNPACKED_BYTES = 4_000_000_000
+CHUNK_BYTES = 2**22
+ZIP_MARK = b"PK\x03\x04"
+
+
+class Refusal(ValueError):
+    """An error of our own, among those of the library that reads a file."""
+
+
+@contextmanager
+def explaining(problem: str) -> Iterator[None]:
+    """Damage can surface as almost any error of a library; give it a cause and a remedy."""
+    try:
+        yield
+    except (Refusal, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        reason = str(error)[:200].rstrip(".") or type(error).__name__
+        raise Refusal(f"{problem} ({reason}). Save it again, or fetch a whole copy.") from error
+
+
+def check_size(size: int, limit: int, when: str = "") -> None:
+    """Refuse a file of more bytes than the limit."""
+    if size > limit:
+        amount = f"{limit / 1e9:g} GB" if limit >= 1e9 else f"{limit / 1e6:g} MB"
+        raise Refusal(
+            f"The file is larger than the limit of {amount}{when}. Save only the columns that "
+            "you need, as CSV or Parquet."
+        )
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that can be read many times, under the `name` that it has once unpacked."""
+
+    path: Path
+    name: Path
+    unpack: Callable[[IO[bytes]], Any] | None
+    cleanup: ExitStack
+
+    def chunks(self) -> Iterator[bytes]:
+        """The unpacked content, piece by piece."""
+        total = self.path.stat().st_size
+        with self.path.open("rb") as file, progress_bar(total, "B") as advance:
+            done = 0
+            for chunk in self._unpacked(file) if self.unpack else _chunks(file):
+                yield chunk
+                advance(file.tell() - done)
+                done = file.tell()
+
+    def _unpacked(self, file: IO[bytes]) -> Iterator[bytes]:
+        assert self.unpack
+        with explaining("The file is not a readable archive"), self.unpack(file) as stream:
+            yield from _limited(_chunks(stream), " when unpacked")
+
+    def start(self) -> bytes:
+        """The first bytes, which tell the format."""
+        return next(self.chunks(), b"")[:1000]
+
+    def on_disk(self) -> Path:
+        """The unpacked content as a file, for libraries that jump about in it."""
+        return _spooled(self.chunks(), self.cleanup) if self.unpack else self.path
+
+
+def open_source(name: Path | None, cleanup: ExitStack) -> Source:
+    """The named file, or else standard input. `cleanup` removes any temporary copy."""
+    if name is None:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("Nothing is piped to standard input. Pipe a file, or name one.")
+        path = _spooled(_limited(_chunks(sys.stdin.buffer), " for a pipe"), cleanup)
+    elif name.is_file():
+        path = name
+    else:
+        with name.open("rb") as pipe:
+            path = _spooled(_limited(_chunks(pipe), " for a pipe"), cleanup)
+    check_size(path.stat().st_size, MAX_FILE_BYTES)
+    name = name or path
+    with path.open("rb") as file:
+        start = file.read(10)
+    for mark, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY&SY", bz2), (rb"\xfd7zXZ", lzma)):
+        if re.match(mark, start):
+            return Source(path, name.with_suffix(""), module.open, cleanup)
+    if start.startswith(ZIP_MARK) and (member := _only_member(path)):
+        unpack = partial(_open_member, member)
+        return Source(path, name.with_name(Path(member).name), unpack, cleanup)
+    return Source(path, name, None, cleanup)
+
+
+def _only_member(path: Path) -> str | None:
+    """The one file in a zip archive; None if the archive is a workbook."""
+    with (
+        explaining("The file is not a readable zip or workbook"),
+        zipfile.ZipFile(path) as zipped,
+    ):
+        members = [x for x in zipped.infolist() if not x.is_dir()]
+    if any(x.filename.endswith(("content.xml", "workbook.xml")) for x in members):
+        return None
+    # macOS adds hidden files of its own.
+    members = [x for x in members if not Path(x.filename).name.startswith(".")]
+    check_size(sum(x.file_size for x in members), MAX_UNPACKED_BYTES, " when unpacked")
+    if len(members) != 1:
+        raise ValueError(
+            f"A zip archive must hold one file, or be an .xlsx or .ods file, but this holds "
+            f"{quoted(x.filename for x in members) or 'none'}. Unpack the one that you mean."
+        )
+    return members[0].filename
+
+
+def _open_member(member: str, file: IO[bytes]) -> IO[bytes]:
+    return zipfile.ZipFile(file).open(member)
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(file.read, CHUNK_BYTES), b"")
+
+
+def _limited(chunks: Iterable[bytes], when: str) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        check_size(size, MAX_UNPACKED_BYTES, when)
+        yield chunk
+
+
+def _spooled(chunks: Iterable[bytes], cleanup: ExitStack) -> Path:
+    path = Path(cleanup.enter_context(TemporaryDirectory(prefix="ordtest-")), "data")
+    with path.open("wb") as file:
+        file.writelines(chunks)
+    return path

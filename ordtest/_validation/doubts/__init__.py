@@ -1,1 +1,0 @@
-"""Signs that valid data are not what the user meant."""
