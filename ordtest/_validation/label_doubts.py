@@ -70,7 +70,7 @@ def doubt_order(labels: pd.Index, axis: int, remarks: Remarks, remedy: str = "")
     if is_ordered(labels):
         how = "out of their declared order" if _zigzag(list(labels.codes)) else ""
     else:
-        how = _fault(tuple(labels.tolist()))
+        how = "" if axis and _are_lettered(labels.tolist()) else _fault(tuple(labels.tolist()))
     if how:
         _report(labels, axis, how, remarks, _is_text(labels), remedy)
 
@@ -101,7 +101,7 @@ def _fault(labels: tuple[Any, ...]) -> str:
     """How the labels show that their order is not the one meant, if they do."""
     answers = _answers(labels)
     numbers, places = _numbers(answers), scale_places(answers)
-    if _is_monotone(numbers) or _is_monotone(places) or _are_lettered(answers):
+    if _is_monotone(numbers) or _is_monotone(places):
         return ""
     if _is_alphabetical(labels) and any(isinstance(label, str) for label in labels):
         numbered = None not in numbers
@@ -136,8 +136,8 @@ def _is_alphabetical(labels: tuple[Any, ...]) -> bool:
     return texts in (sorted(texts), sorted(texts, key=str.casefold))
 
 
-def _are_lettered(labels: tuple[Any, ...]) -> bool:
-    """Whether they run like Class A, Class B, Class C, whose order is the alphabet's."""
+def _are_lettered(labels: list[Any]) -> bool:
+    """Whether levels run like Class A, Class B, Class C, whose order is the alphabet's."""
     stems = {str(label)[:-1] for label in labels}
     return len(stems) == 1 and "".join(str(label)[-1:] for label in labels) in ascii_uppercase
 
@@ -190,7 +190,7 @@ def _quantities(matches: list[re.Match[str]]) -> Ranks:
         values = values % 12 + [12 * (unit == "pm") for unit in units]
     elif set(units) <= {"", *"abcde"}:
         values += [1e-3 * " abcde".index(unit) for unit in units]
-    elif len(set(units) - {""}) > 1 and len(set(rests)) < len(rests):
+    elif len({unit[:3] for unit in units if unit}) > 1 and len(set(rests)) < len(rests):
         # Words that recur are units, and not the names of numbered levels.
         return [None] * len(matches)
     # "Under 2" comes just before 2, and "over 10" just after 10.

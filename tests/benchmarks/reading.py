@@ -1,5 +1,7 @@
-"""The time to read a large file, against pandas' own."""
+"""The time and memory to read two columns of a large file, against pandas' own."""
 
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,27 +10,53 @@ import numpy as np
 import pandas as pd
 
 from ordtest import read_table
-from tests.benchmarks.timing import peak_megabytes, seconds
+from tests.benchmarks.timing import seconds
+
+BLOCK = 10_000
+FILES = [
+    ("60 MB, 200 columns", 100_000, 198, False),
+    ("600 MB, 200 columns", 1_000_000, 198, False),
+    ("48 MB, 12 million rows of 2 columns", 12_000_000, 0, False),
+    ("47 MB, 4 million rows with an identifier to check", 4_000_000, 0, True),
+]
+
+
+def write(path, rows, others, has_id):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(10, 100, (BLOCK, others))).add_prefix("x")
+    data.insert(others // 2, "arm", rng.choice(["A", "B"], BLOCK))
+    data["y"] = rng.integers(1, 6, BLOCK)
+    header, *lines = data.to_csv(index=False).splitlines(keepends=True)
+    with path.open("w") as file:
+        file.write(f"id,{header}" if has_id else header)
+        for start in range(0, rows, BLOCK):
+            file.writelines(
+                (f"{i},{x}" for i, x in enumerate(lines, start)) if has_id else lines
+            )
+
+
+def process_megabytes(path):
+    """The peak of a whole process that reads the file. This needs Linux."""
+    code = (
+        f"import ordtest; ordtest.read_table({str(path)!r}, group='arm', outcome='y');"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", code])) / 1000
 
 
 def reading():
-    """Print a Markdown table for two files of 48 MB."""
-    rng = np.random.default_rng(0)
-    read = partial(read_table, group="arm", outcome="y")
-    print("\n| A CSV file of 48 MB | Seconds | Times `pd.read_csv` | Peak memory, MB |")
+    """Print a Markdown table."""
+    jobs = (
+        partial(read_table, group="arm", outcome="y"),
+        partial(pd.read_csv, usecols=["arm", "y"]),
+    )
+    print("\n| Two columns of a CSV file | Seconds | Times `pd.read_csv` | Peak memory, MB |")
     print("|---|--:|--:|--:|")
-    for name, size, has_id in [
-        ("12 million rows of arm and outcome", 12_000_000, False),
-        ("4 million, with an identifier to check", 4_000_000, True),
-    ]:
-        data = pd.DataFrame(
-            {"arm": rng.choice(["A", "B"], size), "y": rng.integers(1, 6, size)}
-        )
+    for name, *shape in FILES:
         with TemporaryDirectory() as folder:
-            path = Path(folder, "rows.csv")
-            data.to_csv(path, index=has_id, index_label="id")
-            ours, theirs = (seconds(job, [path] * 6) for job in (read, pd.read_csv))
-            memory = peak_megabytes(read, path)
+            write(path := Path(folder, "rows.csv"), *shape)
+            ours, theirs = (seconds(job, [path] * 4) for job in jobs)
+            memory = process_megabytes(path)
         print(f"| {name} | {ours:.2f} | {ours / theirs:.1f} | {memory:.0f} |")
 
 

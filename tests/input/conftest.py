@@ -1,6 +1,16 @@
+import warnings
+
 import pytest
 
 from ordtest import read_table
+
+# These warn of what the data show, and not of how they were read.
+FINDINGS = "The groups lose clearly different|The test looks for a move"
+
+
+@pytest.fixture(autouse=True)
+def _without_findings():
+    warnings.filterwarnings("ignore", FINDINGS)
 
 
 @pytest.fixture

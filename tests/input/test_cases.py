@@ -1,6 +1,7 @@
 """Small files after kinds of trouble that users have reported, with their right answers."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pytest import approx
 
 from ordtest import LROrderTest, OrdtestWarning, read_table
 from ordtest._cli import main
+from tests.input.conftest import FINDINGS
 
 CASES = Path(__file__).parent / "cases"
 ROWS = "--group arm --outcome y"
@@ -26,7 +28,7 @@ def run(capsys):
         name, *options = shlex.split(line)
         main([str(CASES / name), *options, "--format", "json", "--solver", "direct"])
         out, err = capsys.readouterr()
-        return json.loads(out or "{}"), err
+        return json.loads(out or "{}"), re.sub(f".*({FINDINGS}).*\n", "", err)
 
     return command
 
