@@ -19,6 +19,11 @@ def chunk_length(cells: int) -> int:
     return max(1, _CHUNK_CELLS // cells)
 
 
+def batch_length(cells: int) -> int:
+    """How many tables to shuffle or fit at once, in loops that make many calls to NumPy."""
+    return max(256, chunk_length(cells))
+
+
 def slices(total: int, length: int) -> Iterator[slice]:
     """Cut `range(total)` into pieces of at most `length`."""
     for start in range(0, total, length):

@@ -11,7 +11,6 @@ from scipy.special import chdtr
 
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import MAX_LEVELS, MAX_ODDS_RATIOS, check_draws, draw_seed
-from ordtest._core.level_probabilities import MAX_RECURSION_LEVELS
 from ordtest._core.paper import (
     MAX_CLOSED_FORM,
     chibar_weights,
@@ -26,6 +25,7 @@ from ordtest._core.simulated_weights import (
     orthant_sampler,
     simulate_weights,
 )
+from ordtest._core.tuning import MAX_RECURSION_LEVELS
 
 _LEAST_DRAWS = 1000
 _NEGLIGIBLE = 1e-305
@@ -42,6 +42,32 @@ class ChiBarSquared:
     weights : array_like
         Mixing probabilities, from 0 degrees of freedom upwards. Rounded weights that
         sum to within 0.001 of 1 are rescaled.
+
+    Attributes
+    ----------
+    weights : numpy.ndarray
+        The mixing probabilities. The paper counts from the other end: with k + 1 of
+        them, its ``w[j]`` is ``weights[k - j]``.
+    weights_se : numpy.ndarray
+        Their standard errors, which are 0 unless they were simulated.
+
+    See Also
+    --------
+    ChiBarSquared.simple_order : The weights for two groups, from the column totals.
+    ChiBarSquared.from_cov : The weights for any covariance matrix.
+
+    Notes
+    -----
+    This is the large-sample null distribution of the statistics S and T (Theorem 2 of
+    [1]_), and of likelihood ratio tests against linear inequalities in general [2]_.
+    The methods take a number and return a float, or take an array and keep its shape.
+
+    References
+    ----------
+    .. [1] Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
+       of the likelihood ratio order. arXiv:1402.6574.
+    .. [2] Silvapulle, M. J. and Sen, P. K. (2005). Constrained Statistical Inference.
+       Wiley.
 
     Examples
     --------
@@ -72,6 +98,21 @@ class ChiBarSquared:
             The size (or precision) of each level: for a two-group table, its column
             totals. Up to 100 levels the weights are within 1e-10; from there to 1,000
             they are simulated from a fixed seed.
+
+        Returns
+        -------
+        ChiBarSquared
+            With one weight for each level.
+
+        References
+        ----------
+        Martín, Mata and Pardo (2014), arXiv:1402.6574, equations (30) to (33).
+
+        Examples
+        --------
+        >>> from ordtest import ChiBarSquared
+        >>> ChiBarSquared.simple_order([10, 10, 10]).weights.round(4)
+        array([0.3333, 0.5   , 0.1667])
         """
         sizes = _finite_array("totals", totals, 1)
         if (sizes <= 0).any():
@@ -101,6 +142,15 @@ class ChiBarSquared:
             be under 1% of a p-value near 0.05.
         rng : int, numpy.random.Generator or None, default 0
             The default is a fixed seed, so that one covariance gives one answer.
+
+        Returns
+        -------
+        ChiBarSquared
+            With k + 1 weights, and their standard errors if they were simulated.
+
+        References
+        ----------
+        Silvapulle and Sen (2005), Constrained Statistical Inference, chapter 3.
 
         Examples
         --------

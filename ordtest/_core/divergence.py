@@ -94,6 +94,32 @@ class PhiDivergence:
         The limit of ``phi(x) / x``. It completes the definition, but enters no
         statistic, because no fit is 0 in a cell that has subjects.
 
+    Attributes
+    ----------
+    phi : callable
+        The function, as given.
+    second_derivative, at_zero : float
+        As given, or as found numerically.
+    slope_at_infinity : float or None
+        As given.
+
+    Raises
+    ------
+    ValueError
+        If `phi` is not convex, is not 0 at 1, or has no positive second derivative there.
+
+    Notes
+    -----
+    The divergence of shares p from shares q is the sum of ``q * phi(p / q)``. It enters
+    the statistics T and S, equations (24) and (25) of [1]_, whose large-sample null
+    distribution is the same for every `phi`. For the Cressie-Read family, pass lambda
+    itself as ``divergence=``.
+
+    References
+    ----------
+    .. [1] Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
+       of the likelihood ratio order. arXiv:1402.6574.
+
     Examples
     --------
     >>> from ordtest import LROrderTest, PhiDivergence

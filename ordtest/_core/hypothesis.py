@@ -13,10 +13,10 @@ import numpy as np
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import SolverError
 from ordtest._core.chibar import ChiBarSquared, from_weights, simulated
-from ordtest._core.level_probabilities import MAX_RECURSION_LEVELS
 from ordtest._core.paper import Fits, chibar_weights, cone_fit, independence
 from ordtest._core.restricted_mle import restricted_fit
 from ordtest._core.simulated_weights import orthant_sampler, steps_root
+from ordtest._core.tuning import MAX_RECURSION_LEVELS
 
 DIRECTIONS = {1: "increasing", -1: "decreasing"}
 # The shares of the rows or of the columns, as a tuple so that it can key a cache.
@@ -50,7 +50,11 @@ class Order(ABC):
         """The certified fits of a stack: direct, or refined from a stack of starts."""
 
     def work(self, shape: tuple[int, ...]) -> float:
-        """The work of shuffling and fitting one table of a large stack."""
+        """A ceiling on the work of shuffling and fitting one table of a large stack.
+
+        It sets the draws of resampling that nobody asked for. Past 4 x 5 it is well above
+        the real cost, which keeps the default fit of a long scale quick.
+        """
         if min(shape) == 2:
             return closed_form_work(max(shape))
         k = (shape[0] - 1) * (shape[1] - 1)

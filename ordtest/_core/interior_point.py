@@ -11,16 +11,11 @@ Inside, arrays have the shape (rows, columns, tables), so that NumPy's loops run
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from ordtest._common.arrays import Bools, Floats, slices
+from ordtest._common.arrays import Bools, Floats, batch_length, slices
 from ordtest._core.paper import solve_cone
-
-_MAX_STEPS = 200
-# The barrier is what each cell and slack may cost in log-likelihood per subject.
-_LAST_BARRIER = 1e-16
-_WARM_BARRIER = 1e-6
-_BALANCED = 1e-14
-_CHUNK_ENTRIES = 2**20
+from ordtest._core.tuning import BALANCED, LAST_BARRIER, PATH_STEPS, WARM_BARRIER
 
 
 def cumulative_fit(tables: Floats, start: Floats | None = None) -> tuple[Floats, Floats]:
@@ -29,13 +24,13 @@ def cumulative_fit(tables: Floats, start: Floats | None = None) -> tuple[Floats,
     Rows and cells may be empty. `start` holds rough shares from the cone solver.
     """
     shares, prices = np.empty_like(tables), np.empty_like(tables)
-    for part in slices(len(tables), max(1, _CHUNK_ENTRIES // tables[0].size ** 2)):
+    for part in slices(len(tables), batch_length(tables[0].size)):
         counts = np.ascontiguousarray(tables[part].transpose(1, 2, 0))
         rough = None if start is None else start[part].transpose(1, 2, 0)
         found = _follow_path(counts, rough)
         shares[part], prices[part] = (each.transpose(2, 0, 1) for each in found)
     # The barrier leaves a trace in each empty cell that the fit would keep empty.
-    shares[(tables == 0) & (shares < 10 * _LAST_BARRIER / prices.clip(0.1))] = 0
+    shares[(tables == 0) & (shares < 10 * LAST_BARRIER / prices.clip(0.1))] = 0
     return shares / shares.sum(2, keepdims=True), prices
 
 
@@ -86,32 +81,37 @@ def _follow_path(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
     cells = counts.shape[0] * counts.shape[1]
     counts = counts / counts.sum((0, 1))
     shares, slacks = _interior(counts, rough)
-    barrier = np.full(counts.shape[2], (0.1 if rough is None else _WARM_BARRIER) / cells)
+    barrier = np.full(counts.shape[2], (0.1 if rough is None else WARM_BARRIER) / cells)
     # The cells come first, then the slacks.
     values = np.vstack([shares.reshape(cells, -1), slacks.reshape(-1, len(barrier))])
     weights = np.zeros_like(values)
     weights[:cells] = counts.reshape(cells, -1)
     prices = (weights + barrier) / values
     todo, shape = np.arange(len(barrier)), counts.shape[:2]
-    for _ in range(_MAX_STEPS):
-        value, price, weight = values[:, todo], prices[:, todo], weights[:, todo]
-        pull = (weight + barrier) / value
-        growth = _newton_step(pull, price / value, shape) / value
-        price_growth = pull / price - 1 - growth
+    found = np.empty((2, cells, len(todo)))
+    for _ in range(PATH_STEPS):
+        pull = (weights + barrier) / values
+        growth = _newton_step(pull, prices / values, shape) / values
+        price_growth = pull / prices - 1 - growth
         length = 0.999 / np.maximum(-np.minimum(growth, price_growth).min(0), 0.999)
-        values[:, todo] = value = value * (1 + length * growth)
-        prices[:, todo] = price = price * (1 + length * price_growth)
+        values *= 1 + length * growth
+        prices *= 1 + length * price_growth
+        found[:, :, todo] = values[:cells], prices[:cells]
 
-        gap = np.abs(value * price - weight).max(0)
-        imbalance = np.abs(_net_force(price, shape)).max((0, 1))
-        live = (gap > 4 * _LAST_BARRIER) | (imbalance > _BALANCED)
+        gap = np.abs(values * prices - weights).max(0)
+        imbalance = np.abs(_net_force(prices, shape)).max((0, 1))
+        live = (gap > 4 * LAST_BARRIER) | (imbalance > BALANCED)
         # A short step means that the point has strayed from the path: let it catch up.
         shrink = np.select([length > 0.9, length > 0.5], [0.01, 0.1], 1)
-        barrier = np.maximum(barrier * shrink, _LAST_BARRIER)[live]
-        if not (todo := todo[live]).size:
+        barrier = np.maximum(barrier * shrink, LAST_BARRIER)
+        if not live.all():
+            todo, barrier, values, prices, weights = (
+                each.compress(live, -1) for each in (todo, barrier, values, prices, weights)
+            )
+        if not todo.size:
             break
     # The certificate, not the count of steps, decides whether this is the maximum.
-    return values[:cells].reshape(counts.shape), prices[:cells].reshape(counts.shape)
+    return found[0].reshape(counts.shape), found[1].reshape(counts.shape)
 
 
 def _split(both: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -158,20 +158,25 @@ def _solve_grid(along: Floats, down: Floats, ground: Floats, force: Floats) -> F
     """
     rows, width, size = force.shape
     nodes = np.arange(rows * width).reshape(rows, width)
-    edges = np.zeros((nodes.size, nodes.size, size))
+    # A square matrix whose lines overlap in memory, except within the band that is used.
+    memory = np.zeros((nodes.size * (3 * width + 1), size))
+    line = memory.strides[0]
+    strides = (3 * width * line, line, memory.itemsize)
+    edges = as_strided(memory, (nodes.size, nodes.size, size), strides)
     edges[nodes[:, :-1], nodes[:, 1:]] = along
     edges[nodes[:-1], nodes[1:]] = down
     carried = np.stack([ground, force], axis=2).reshape(nodes.size, 2, size)
-    move, ratios = np.empty((nodes.size, size)), []
+    move = np.empty((nodes.size, size))
+    # Above the diagonal are the weights, and below it their shares of the pivots.
     for node in range(nodes.size):
-        band = slice(node + 1, node + 1 + width)
-        weights = edges[node, band]
-        pivot = carried[node, 0] + weights.sum(0)
-        ratio = weights / pivot
-        edges[band, band] += ratio[:, None] * weights
-        carried[band] += ratio[:, None] * carried[node]
-        move[node] = carried[node, 1] / pivot
-        ratios.append(ratio)
+        past, band = slice(max(node - width, 0), node), slice(node + 1, node + 1 + width)
+        shares, weights, own = edges[node, past], edges[node, band], carried[node]
+        weights += np.einsum("pt,pbt->bt", shares, edges[past, band])
+        own += np.einsum("pt,pct->ct", shares, carried[past])
+        pivot = own[0] + weights.sum(0)
+        np.divide(weights, pivot, out=edges[band, node])
+        np.divide(own[1], pivot, out=move[node])
     for node in reversed(range(nodes.size)):
-        move[node] += (ratios[node] * move[node + 1 : node + 1 + width]).sum(0)
+        band = slice(node + 1, node + 1 + width)
+        move[node] += np.einsum("bt,bt->t", edges[band, node], move[band])
     return move.reshape(force.shape)

@@ -3,14 +3,12 @@
 import numpy as np
 
 from ordtest._common.arrays import Floats, running_sum
-
-# The max-min formula is quadratic in the levels; past this, pooling each table wins.
-_MAX_MIN_LEVELS = 64
+from ordtest._core.tuning import MAX_MIN_LEVELS
 
 
 def isotonic_fit(tables: Floats) -> Floats:
     """Fit a stack of two-row tables without empty columns."""
-    if tables.shape[2] <= _MAX_MIN_LEVELS:
+    if tables.shape[2] <= MAX_MIN_LEVELS:
         odds = max_min_odds(tables)
     else:
         odds = np.array([_pooled_odds(table) for table in tables])

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ordtest._common.arrays import Floats, slices
-
-MAX_RECURSION_LEVELS = 100
-_ONE_THREAD = 2**18
+from ordtest._core.tuning import ONE_THREAD
 
 
 def level_probabilities(totals: Floats) -> Floats:
@@ -45,7 +43,7 @@ def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
     """The level probabilities of a stack, a few tables at a time."""
     size, levels = shares.shape
     # Small products stay in cache and on one BLAS thread; more threads only slow them.
-    length = min(size, max(1, _ONE_THREAD // (len(x) * max(len(x), levels**2))))
+    length = min(size, max(1, ONE_THREAD // (len(x) * max(len(x), levels**2))))
     # Fresh memory for every chunk would cost as much as the arithmetic.
     space = np.empty((2, levels + 1, levels + 1, length, len(x)))
     parts = (shares[part] for part in slices(size, length))

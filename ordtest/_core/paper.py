@@ -25,6 +25,7 @@ from ordtest._common.arrays import Bools, Floats, Ints, running_sum
 from ordtest._common.errors import SolverError
 from ordtest._core.divergence import KULLBACK, Comparison, Divergence, distance
 from ordtest._core.level_probabilities import level_probabilities
+from ordtest._core.tuning import LARGE_GLM
 
 # 1. The hypotheses (10). H0: every local odds ratio is 1. H1: none is less, and one is more.
 
@@ -173,7 +174,10 @@ def fit_glm(table: Floats, names: list[str]) -> Any:
 
     counts, design = table.ravel(), saturated_design(*table.shape)
     # From statsmodels' own start, small cells beside huge ones take dozens of steps.
-    start = np.linalg.solve(design, np.log(np.where(counts > 0, counts + 0.1, 1e-8)))
+    offset, tolerance = 0.1, 1e-7 + 1e-14 * counts.sum()
+    if counts.size > LARGE_GLM:
+        offset, tolerance = 0, tolerance + 2e-8 * (counts == 0).sum()
+    start = np.linalg.solve(design, np.log(np.where(counts > 0, counts + offset, 1e-8)))
     model = GLM(counts, design, family=Poisson(), hasconst=True)
     model.exog_names[:] = names
     model.endog = counts.view(_SaturatedCounts)
@@ -181,7 +185,7 @@ def fit_glm(table: Floats, names: list[str]) -> Any:
     for _ in range(5):
         # A saturated model has no residual degrees of freedom to divide by.
         with np.errstate(divide="ignore", invalid="ignore"):
-            results = model.fit(start_params=start, atol=1e-7 + 1e-14 * counts.sum())
+            results = model.fit(start_params=start, atol=tolerance)
         if np.allclose(results.fittedvalues, counts, rtol=1e-8, atol=1e-7):
             model.endog = counts
             return results

@@ -1,18 +1,16 @@
-"""Project many points on one cone: non-negative least squares for all at once."""
+"""Project many points on one cone: non-negative least squares for all at once.
+
+Let G be the Gram matrix of the edges, and c a point's products with them. Its projection
+has coefficients x >= 0 and multipliers G x - c >= 0, and for each edge one of the two is
+0. So one signed vector holds both: x on the projection's face, and c - G x off it.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
-from ordtest._common.arrays import Floats, Ints
-
-# A cone with k edges has 2**k faces, and up to here a table of them all is quick to make.
-_MOST_EDGES = 12
-_WORST_CONDITION = 1e8
-_FEW_POINTS = 200
-_SWEEPS = 8
-_OVER_RELAXATION = 1.5
-_PIVOTS = 8
+from ordtest._common.arrays import Bools, Floats, Ints
+from ordtest._core import tuning
 
 
 class Cone:
@@ -25,58 +23,103 @@ class Cone:
 
     def coefficients(self, points: Floats) -> Floats:
         """Shape (points, edges): the combination nearest to each point."""
+        if len(points) <= tuning.FEW_POINTS or self._is_worse_than(tuning.WORST_FOR_VALUES):
+            return self._one_by_one(points) / self._lengths
+        return self._from_faces(points, self._guess(points)[0]) / self._lengths
+
+    def dimensions(self, points: Floats) -> Ints:
+        """How many of each point's coefficients are positive."""
+        if self._is_worse_than(tuning.WORST_FOR_SIGNS):
+            return np.count_nonzero(self._one_by_one(points), axis=1)
+        faces, certain = self._guess(points)
+        if not certain.all():
+            faces[~certain] = self._from_faces(points[~certain], faces[~certain]) > 0
+        return faces.sum(1)
+
+    def _is_worse_than(self, condition: float) -> bool:
+        return bool(self._spectrum[-1] >= condition * self._spectrum[0])
+
+    @cached_property
+    def _spectrum(self) -> Floats:
+        return np.linalg.eigvalsh(self._gram)
+
+    def _one_by_one(self, points: Floats) -> Floats:
         from scipy.optimize import nnls
 
         k = len(self._gram)
-        found, todo = np.zeros((len(points), k)), np.arange(len(points))
-        if len(points) > _FEW_POINTS and self._has_table:
-            todo = self._by_faces(points @ self._edges, found)
-        for i in todo:
-            found[i] = nnls(self._edges, points[i], maxiter=50 * k)[0]
-        return found / self._lengths
+        found = [nnls(self._edges, point, maxiter=50 * k)[0] for point in points]
+        return np.reshape(found, (len(points), k))
 
     @cached_property
-    def _has_table(self) -> bool:
-        small = len(self._gram) <= _MOST_EDGES
-        return small and bool(np.linalg.cond(self._gram) < _WORST_CONDITION)
-
-    def _by_faces(self, products: Floats, found: Floats) -> Ints:
-        """Fill `found` wherever a face meets the optimality conditions; return the rest."""
-        bits = 2 ** np.arange(len(self._gram))
-        todo, faces = np.arange(len(products)), bits @ (self._rough(products) > 0)
-        for _ in range(_PIVOTS):
-            values = np.einsum("bij,bj->bi", self._face_maps[faces], products[todo])
-            # A face is optimal if its coefficients are positive and no other edge would gain.
-            better = (values > 0) @ bits
-            done = better == faces
-            found[todo[done]] = np.maximum(values[done], 0)
-            todo, faces = todo[~done], better[~done]
-        return todo
-
-    def _rough(self, products: Floats) -> Floats:
-        """Shape (edges, points): a few projected Gauss-Seidel sweeps find most faces."""
-        pull = (_OVER_RELAXATION * products.T).astype(np.float32, order="C")
-        keep = (np.eye(len(pull)) - _OVER_RELAXATION * self._gram).astype(np.float32)
-        guess = np.zeros_like(pull)
-        for _ in range(_SWEEPS):
-            for j, line in enumerate(keep):
-                np.maximum(line @ guess + pull[j], 0, out=guess[j])
-        return guess
-
-    @cached_property
-    def _face_maps(self) -> Floats:
-        """Shape (faces, edges, edges), with a bit of the face's number for each edge on it.
-
-        Each maps a point's products with the edges to its coefficients for those on the
-        face, and to the gradient for the others. Adding an edge is one elimination step.
-        """
+    def _iteration(self) -> tuple[Floats, Floats, float]:
+        """The matrices B and M of `_guess`, and the norm of M, which is below 1."""
         k = len(self._gram)
-        maps = np.empty((2**k, k, k))
-        maps[0] = np.eye(k)
-        for j in range(k):
-            old, new = maps[: 2**j], maps[2**j : 2 ** (j + 1)]
-            column = old @ self._gram[j]
-            row = old[:, j] / column[:, j, None]
-            np.subtract(old, column[:, :, None] * row[:, None], out=new)
-            new[:, j] = row
-        return maps
+        shift = tuning.SHIFT * np.sqrt(self._gram.sum() / k)
+        inverse = np.linalg.inv(self._gram + shift * np.eye(k))
+        reflection = 2 * shift * inverse - np.eye(k)
+        # Rounding keeps single precision clear of slow subnormal numbers.
+        single = reflection.round(12).astype(np.float32)
+        rate = np.abs(2 * shift / (self._spectrum + shift) - 1).max()
+        return inverse @ self._edges.T, single, rate
+
+    def _guess(self, points: Floats) -> tuple[Bools, Bools]:
+        """Each point's likely face, and whether it is certain.
+
+        This is the modulus method. The fixed point of v = B z + M |v| is positive on the
+        face of z. The map contracts, so its last step bounds the distance that is left.
+        """
+        pull, reflection, rate = self._iteration
+        last = guess = offset = (pull @ points.T).astype(np.float32)
+        for _ in range(tuning.ITERATIONS):
+            last, guess = guess, reflection @ np.abs(guess)
+            guess += offset
+        rounding = len(guess) * np.finfo(guess.dtype).eps * 2 * np.linalg.norm(guess, axis=0)
+        step = np.linalg.norm(guess - last, axis=0) + rounding
+        return guess.T > 0, np.abs(guess).min(0) * (1 - rate) > step
+
+    def _from_faces(self, points: Floats, faces: Bools) -> Floats:
+        """Coefficients that meet the optimality conditions, from guesses at the faces."""
+        products = points @ self._edges
+        if faces.mean() <= 0.5:
+            signed = _pivot(self._gram, products, faces)
+        else:
+            # The polar cone's problem has the other edges, so its systems are smaller.
+            signed = -_pivot(self._inverse, -products @ self._inverse, ~faces)
+        unsolved = np.isnan(signed[:, 0])
+        signed[unsolved] = self._one_by_one(points[unsolved])
+        return np.maximum(signed, 0)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.linalg.inv(self._gram)
+
+
+def _pivot(gram: Floats, products: Floats, faces: Bools) -> Floats:
+    """Move each edge with the wrong sign on or off its face; NaN where that never ends."""
+    signed, todo = np.full(products.shape, np.nan), np.arange(len(products))
+    for turn in range(tuning.PIVOTS):
+        on_face = _solve_on_faces(gram, products, faces)
+        values = np.where(faces, on_face, products - on_face @ gram)
+        wrong = (values > 0) != faces
+        going = wrong.any(1)
+        signed[todo[~going]] = values[~going]
+        if not going.any():
+            break
+        todo, products, faces, wrong = todo[going], products[going], faces[going], wrong[going]
+        if turn >= tuning.BLOCK_PIVOTS and turn % 2:
+            # Moving all at once can cycle, so move only the first now and then.
+            wrong &= wrong.cumsum(1) == 1
+        faces = faces ^ wrong
+    return signed
+
+
+def _solve_on_faces(gram: Floats, products: Floats, faces: Bools) -> Floats:
+    """Least-squares coefficients on each face. Faces of one size are solved together."""
+    found, sizes = np.zeros(products.shape), faces.sum(1)
+    for size in np.unique(sizes[sizes > 0]):
+        lines = np.flatnonzero(sizes == size)
+        edges = np.flatnonzero(faces[lines]).reshape(-1, size) % len(gram)
+        systems = gram.take(edges[:, :, None] * len(gram) + edges[:, None])
+        place = lines[:, None], edges
+        found[place] = np.linalg.solve(systems, products[place][:, :, None])[:, :, 0]
+    return found

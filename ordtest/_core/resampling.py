@@ -6,19 +6,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import gammaln
 
-from ordtest._common.arrays import Floats, Ints, chunk_length, slices, two_rows
+from ordtest._common.arrays import Floats, Ints, batch_length, chunk_length, slices, two_rows
 from ordtest._common.checks import FEW_STRATA
 from ordtest._common.progress import progress_bar
+from ordtest._core import tuning
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import Statistic, evaluate
 
-_LEAST_CHUNK = 256
-# Listing a stratum's tables pays if there are fewer than it would take shuffles.
-_LISTED_PER_STRATUM = 1000
-_MOST_LISTED = 30_000
-# Past this, the logarithms of factorials are too coarse for the masses.
-_MOST_SUBJECTS_LISTED = 10**7
-_PICKS_PER_CATEGORY = 8
 _NUMPY_LIMIT = 10**9
 
 
@@ -32,7 +26,7 @@ class Resampler:
     def __init__(self, stacks: Sequence[Floats], hypothesis: Hypothesis) -> None:
         self._hypothesis = hypothesis
         self._strata = sum(map(len, stacks))
-        self._length = max(_LEAST_CHUNK, chunk_length(max(s[0].size for s in stacks)))
+        self._length = batch_length(max(stack[0].size for stack in stacks))
         self._shuffled: list[Floats] = []
         self._listed: list[tuple[Floats, Ints]] = []
         for stack in stacks:
@@ -48,8 +42,8 @@ class Resampler:
             margins, axis=0, return_index=True, return_inverse=True, return_counts=True
         )
         sizes = most_tables(pairs[first])
-        listed = sizes <= np.minimum(copies * _LISTED_PER_STRATUM, _MOST_LISTED)
-        listed &= stack[first].sum((1, 2)) <= _MOST_SUBJECTS_LISTED
+        listed = sizes <= np.minimum(copies * tuning.LISTED_PER_STRATUM, tuning.MOST_LISTED)
+        listed &= stack[first].sum((1, 2)) <= tuning.MOST_SUBJECTS_LISTED
         if not listed.all():
             self._shuffled.append(stack[~listed[kind.ravel()]])
         chunks = sizes[listed].cumsum() // chunk_length(stack[0].size)
@@ -98,7 +92,7 @@ def _sums(
     values: Floats, masses: Floats, copies: int, size: int, rng: np.random.Generator
 ) -> Floats:
     """`size` sums of `copies` independent picks among the columns of `values`."""
-    if copies > _PICKS_PER_CATEGORY * len(masses) and np.isfinite(values).all():
+    if copies > tuning.PICKS_PER_CATEGORY * len(masses) and np.isfinite(values).all():
         parts = slices(size, chunk_length(len(masses)))
         chunks = (rng.multinomial(copies, masses, part.stop - part.start) for part in parts)
         return np.hstack([values @ each.T for each in chunks])

@@ -1,18 +1,29 @@
 """The fit under the likelihood ratio order, to machine precision and with a certificate.
 
 Two rows have a closed form. Any shape has Newton's method, which also refines the cone
-solver's answer. A log fitted count is a row effect, plus a column effect, plus the local
-log odds ratios above and left of the cell. The order then only asks that those last
-parameters, the slopes, be non-negative, and each step is a non-negative least-squares
-problem.
+solver's answer. A log fitted count is a column effect plus the parameters above and left
+of it: parameter (i, j) raises the cells below row i, from column j on. Those with j = 0
+are the row effects. The others, the slopes, are the local log odds ratios, and the order
+only asks that they be non-negative. The column effects follow from the column totals,
+and few slopes are positive, so a step solves a small system however long the scale is.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ordtest._common.arrays import Bools, Floats, slices
+from ordtest._common.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_stack,
+    batch_length,
+    running_sum,
+    slices,
+)
 from ordtest._common.errors import SolverError
+from ordtest._core import tuning
 from ordtest._core.isotonic import isotonic_fit
 from ordtest._core.paper import (
     corner_sums,
@@ -22,17 +33,7 @@ from ordtest._core.paper import (
     local_contrasts,
     support,
 )
-
-SHARE_TOLERANCE = 1e-12
-RATIO_TOLERANCE = 1e-9
-_MAX_STEPS = 500
-_CONVERGED = 1e-11
-# An interior-point solver leaves its binding constraints about this far from 0.
-_BINDING = 1e-4
-# Curvature below this many subjects would turn rounding noise into long steps.
-_LEAST_CURVATURE = 1e-11
-_LONGEST_RISE = 4.0
-_CHUNK_ENTRIES = 2**19
+from ordtest._core.tuning import LEAST_CURVATURE, RATIO_TOLERANCE, SHARE_TOLERANCE
 
 
 def restricted_fit(tables: Floats, start: Floats | None = None) -> Floats:
@@ -107,131 +108,151 @@ def already_ordered(tables: Floats) -> Bools:
 def newton_fit(tables: Floats, start: Floats | None = None) -> Floats:
     """Fit a stack without empty lines, from log counts `start` or independence."""
     logs = np.log(independence(tables)) if start is None else start
-    design = _design(*tables.shape[1:])
+    if tables.shape[1] > tables.shape[2]:
+        # The column effects cost nothing, so the longer side should be the columns.
+        return newton_fit(tables.swapaxes(1, 2), logs.swapaxes(1, 2)).swapaxes(1, 2)
     fitted = np.empty_like(tables)
-    for part in slices(len(tables), max(1, _CHUNK_ENTRIES // design.size)):
-        fitted[part] = _maximise(tables[part], logs[part], design)
+    for part in slices(len(tables), batch_length(tables[0].size)):
+        fitted[part] = _maximise(as_stack(tables[part]), as_stack(logs[part]))
     return fitted
 
 
-def _design(rows: int, columns: int) -> Floats:
-    i, j = np.divmod(np.arange(rows * columns)[:, None], columns)
-    above, left = np.divmod(np.arange((rows - 1) * (columns - 1)), columns - 1)
-    parts = [i == np.arange(rows), j == np.arange(columns), (i > above) & (j > left)]
-    return np.hstack(parts).astype(float)
-
-
-def _identified(positive: Bools) -> Bools:
-    """Which parameters are distinct on the support, which may be in several pieces."""
-    size, rows, _ = positive.shape
-    joined = (positive[:, :, 1:] & positive[:, :, :-1]).any(1)
-    slopes = live_constraints(positive).reshape(size, -1)
-    first_column = np.zeros((size, 1), bool)
-    return np.hstack([np.ones((size, rows), bool), first_column, joined, slopes])
-
-
-def _maximise(tables: Floats, start: Floats, design: Floats) -> Floats:
-    size, effects = len(tables), sum(tables.shape[1:])
-    positive = support(tables)
-    identified = _identified(positive)
-    counts, inside = tables.reshape(size, -1), positive.reshape(size, -1)
-    given = local_contrasts(start).reshape(size, -1) * identified[:, effects:]
-    slopes = np.where(given > _BINDING, given, 0.0)
-    logs = start.reshape(size, -1) + (slopes - given) @ design[:, effects:].T
-    logs[~inside] = -np.inf
-
-    todo = np.arange(size)
-    for _ in range(_MAX_STEPS):
-        fitted = np.exp(logs[todo])
-        score = _score(counts[todo] - fitted, design)
-        # Leaving out the slopes that rest on their bound keeps their large
-        # multipliers from drowning the small cells in rounding error.
-        moving = identified[todo]
-        moving[:, effects:] &= (slopes[todo] > 0) | (score[:, effects:] > 0)
-        curvature = np.maximum(fitted, _LEAST_CURVATURE) * inside[todo]
-        step = _step(design, curvature, score, moving, slopes[todo])
-        change = (step @ design.T) * inside[todo]
-        length = _step_length(fitted, change, (score * step).sum(1))[:, None]
-        logs[todo] += length * change
-        slopes[todo] = np.maximum(slopes[todo] + length * step[:, effects:], 0)
-        todo = todo[(np.abs(change) * np.minimum(fitted, 1)).max(1) > _CONVERGED]
-        if not todo.size:
+def _maximise(tables: Floats, start: Floats) -> Floats:
+    inside = support(tables)
+    live, given = np.zeros_like(inside[:, 1:]), np.zeros_like(start[:, 1:])
+    live[:, :, 1:] = live_constraints(inside)
+    given[:, :, 1:] = local_contrasts(start) * live[:, :, 1:]
+    slopes = np.where(given > tuning.BINDING, given, 0.0)
+    # Steps multiply the fit, so even a wild start must not underflow to 0.
+    fitted = np.exp((start + _raised(slopes - given)).clip(-300, 300)) * inside
+    found, todo = np.empty_like(tables), np.arange(len(tables))
+    for _ in range(tuning.NEWTON_STEPS):
+        shares = fitted / fitted.sum(1, keepdims=True)
+        fitted = shares * tables.sum(1, keepdims=True)
+        score = _score(tables - fitted, shares)
+        step = _newton_step(fitted, score, slopes, live)
+        change = _raised(step)
+        change = (change - (shares * change).sum(1, keepdims=True)) * (fitted > 0)
+        length = _step_length(fitted, change, (score * step).sum((1, 2)))
+        found[todo] = fitted = fitted * np.exp(length * change)
+        slopes = np.maximum(slopes + length * step, 0) * live
+        going = (np.abs(change) * np.minimum(fitted, 1)).max((1, 2)) > tuning.CONVERGED
+        if not going.any():
             break
+        todo, tables, fitted, slopes, live = (
+            each.T.compress(going, -1).T for each in (todo, tables, fitted, slopes, live)
+        )
     # The certificate, not the count of steps, decides whether this is the maximum.
-    return np.exp(logs).reshape(tables.shape)
+    return found
 
 
-def _score(residuals: Floats, design: Floats) -> Floats:
+def _raised(parameters: Floats) -> Floats:
+    """What the parameters add to the logarithm of each cell."""
+    size, cuts, columns = parameters.shape
+    cells = np.zeros((size, cuts + 1, columns), order="F")
+    cells[:, 1:] = corner_sums(parameters)
+    return cells
+
+
+def _score(residuals: Floats, shares: Floats) -> Floats:
+    """The gradient in each parameter, with the column effects profiled out."""
     # Whole numbers add exactly, so huge residuals cancel without a trace.
     whole = np.rint(residuals)
-    return whole @ design + (residuals - whole) @ design
+    rest = residuals - whole
+    rest -= shares * (whole.sum(1, keepdims=True) + rest.sum(1, keepdims=True))
+    score = corner_sums(whole[:, :0:-1, ::-1]) + corner_sums(rest[:, :0:-1, ::-1])
+    return score[:, ::-1, ::-1]
 
 
-def _step(
-    design: Floats, curvature: Floats, score: Floats, moving: Bools, slopes: Floats
+def _newton_step(fitted: Floats, score: Floats, slopes: Floats, live: Bools) -> Floats:
+    """Move the row effects, the positive slopes and each row's most promising other one."""
+    above = running_sum(fitted, 1)
+    below = running_sum(fitted[:, :0:-1], 1)[:, ::-1] / above[:, -1:]
+    # For i <= k, the Hessian of parameters (i, j) and (k, l) is at [i, k, max(j, l)].
+    covariances = above[:, :-1, None] * below[:, None]
+    curvature = running_sum(covariances[..., ::-1], 3)[..., ::-1]
+    # A slope's variance given its row effect turns its score into a z statistic.
+    own = np.einsum("biij->bij", curvature)
+    variance = own * (1 - own / (own[:, :, :1] + LEAST_CURVATURE)) + LEAST_CURVATURE
+    z = score / np.sqrt(variance) * (live & (slopes == 0))
+    moving = (slopes > 0) | ((z > 0) & (z == z.max(2, keepdims=True)))
+    moving[:, :, 0] = True
+
+    # Gather each table's moving parameters into a line, padded to the longest.
+    counts = moving.sum((1, 2))
+    used = np.arange(counts.max()) < counts[:, None]
+    table, (i, j) = np.arange(len(used))[:, None], np.zeros((2, *used.shape), int)
+    _, i[used], j[used] = np.nonzero(moving)
+    n = fitted.sum((1, 2), keepdims=True)
+    # A cell fitted below 1e-9 matters only in absolute terms.
+    if np.any(n > tuning.STIFF * (fitted + 1e-9), where=fitted > 0):
+        solve, matrix = _solve_by_root, _hessian_root(fitted, i, j)
+    else:
+        later = np.maximum(j[:, :, None], j[:, None])
+        upper = curvature[table[:, None], i[:, :, None], i[:, None], later]
+        # The lines are in order of i, so only the upper triangle is right.
+        is_lower = np.tri(j.shape[1], dtype=bool)
+        solve, matrix = _solve, np.where(is_lower, upper.swapaxes(1, 2), upper)
+    room = np.where(j > 0, slopes[table, i, j], np.inf)
+    step = np.zeros_like(slopes)
+    step[moving] = _bounded_step(solve, matrix, score[table, i, j], room, used)[used]
+    return step
+
+
+def _bounded_step(
+    solve: Callable[..., Floats], matrix: Floats, pull: Floats, room: Floats, free: Bools
 ) -> Floats:
-    """Maximise the quadratic model in the moving parameters, keeping slopes >= 0."""
-    effects = design.shape[1] - slopes.shape[1]
-    # Few slopes move at once, so gather each table's own and leave out the rest.
-    widest = max(moving[:, effects:].sum(1).max(), 1)
-    chosen = np.argsort(~moving[:, effects:], axis=1, kind="stable")[:, :widest]
-    columns = np.hstack([np.tile(np.arange(effects), (len(chosen), 1)), chosen + effects])
-    mask = np.take_along_axis(moving, columns, 1)
-    weighted = design.T[columns] * np.sqrt(curvature)[:, None] * mask[:, :, None]
-    # Unit rows pin the parameters that only fill up the stack.
-    pins = np.argsort(mask, axis=1, kind="stable")[:, None, : (~mask).sum(1).max()]
-    pinned = (np.arange(mask.shape[1])[:, None] == pins) & ~mask[:, :, None]
-    root = np.linalg.qr(np.concatenate([weighted, pinned], axis=2).swapaxes(1, 2), mode="r")
-    gradient = np.take_along_axis(score, columns, 1) * mask
-    try:
-        step = _bounded_step(np.asarray(root), gradient, np.take_along_axis(slopes, chosen, 1))
-    except (RuntimeError, ValueError) as error:
-        raise SolverError(f"A Newton step of the restricted fit failed: {error}") from error
-    full = np.zeros(moving.shape)
-    np.put_along_axis(full, columns, step * mask, 1)
-    return full
+    """Head for the quadratic model's maximum; pin what falls by its `room`, and head on."""
+    step, todo = np.zeros_like(pull), np.arange(len(pull))
+    while todo.size:
+        pull = pull * free
+        # With a unit column, a pinned or padding parameter has no effect on the others.
+        ridge = np.where(free, LEAST_CURVATURE, 1)[:, None] * np.eye(free.shape[1])
+        try:
+            move = solve(matrix[todo] * free[:, None], ridge, pull[..., None])[..., 0] * free
+        except np.linalg.LinAlgError as error:
+            raise SolverError(f"A Newton step of the restricted fit failed: {error}") from error
+        left = np.maximum(room[todo] + step[todo], 0)
+        reach = np.divide(left, -move, out=np.ones_like(move), where=-move > left)
+        length = reach.min(1, keepdims=True)
+        pinned = (reach == length) & (length < 1)
+        step[todo] = np.where(pinned, -room[todo], step[todo] + length * move)
+        going = pinned.any(1)
+        todo, free, pull = todo[going], (free & ~pinned)[going], ((1 - length) * pull)[going]
+    return step
 
 
-def _bounded_step(root: Floats, gradient: Floats, slopes: Floats) -> Floats:
-    """The step for the Hessian `root.T @ root`, whose last parameters are `slopes`."""
-    from scipy.optimize import nnls
-
-    free = gradient.shape[1] - slopes.shape[1]
-    target = _forward_solve(root.swapaxes(1, 2), gradient)
-    corner = root[:, free:, free:]
-    move = _back_solve(corner, target[:, free:])
-    for i in np.flatnonzero((slopes + move < 0).any(1)):
-        goal = corner[i] @ slopes[i] + target[i, free:]
-        move[i] = nnls(corner[i], goal, maxiter=50 * len(goal))[0] - slopes[i]
-    rest = target[:, :free] - np.einsum("bij,bj->bi", root[:, :free, free:], move)
-    return np.hstack([_back_solve(root[:, :free, :free], rest), move])
+def _solve(hessian: Floats, ridge: Floats, pull: Floats, /) -> Floats:
+    return np.linalg.solve(hessian + ridge, pull)
 
 
-def _forward_solve(lower: Floats, right: Floats) -> Floats:
-    """Substitution across a whole stack; LAPACK's would take one table at a time."""
-    solution = np.empty_like(right)
-    for i in range(right.shape[1]):
-        known = np.einsum("bj,bj->b", lower[:, i, :i], solution[:, :i])
-        solution[:, i] = (right[:, i] - known) / lower[:, i, i]
-    return solution
+def _solve_by_root(root: Floats, ridge: Floats, pull: Floats, /) -> Floats:
+    """`_solve` for the Hessian `root.T @ root`, where huge cells would drown tiny ones."""
+    upper = np.asarray(np.linalg.qr(np.hstack([root, np.sqrt(ridge)]), mode="r"))
+    # Reversed, the transpose is upper triangular too, which spares it any pivoting.
+    halfway = np.linalg.solve(upper.swapaxes(1, 2)[:, ::-1, ::-1], pull[:, ::-1])[:, ::-1]
+    return np.linalg.solve(upper, halfway)
 
 
-def _back_solve(upper: Floats, right: Floats) -> Floats:
-    return _forward_solve(upper[:, ::-1, ::-1], right[:, ::-1])[:, ::-1]
+def _hessian_root(fitted: Floats, i: Ints, j: Ints) -> Floats:
+    """Shape (tables, cells, parameters): the design, centred in each column and weighted."""
+    rows, columns = np.indices(fitted.shape[1:])[..., None]
+    design = (rows > i[:, None, None]) & (columns >= j[:, None, None])
+    weights = fitted[..., None]
+    means = (weights * design).sum(1, keepdims=True) / weights.sum(1, keepdims=True)
+    return (np.sqrt(weights) * (design - means)).reshape(len(i), rows.size, -1)
 
 
 def _step_length(fitted: Floats, change: Floats, gain: Floats) -> Floats:
     """Halve each step until the likelihood rises by a share of the linear `gain`."""
-    rise = change - np.maximum(-np.log(np.maximum(fitted, 1e-200)), 0)
-    length = np.where(
-        rise.max(1) > _LONGEST_RISE, _LONGEST_RISE / np.maximum(change.max(1), 1), 1.0
-    )
+    largest = np.abs(change).max((1, 2))
+    length = tuning.LONGEST_STEP / np.maximum(largest, tuning.LONGEST_STEP)
     for _ in range(60):
-        move = length[:, None] * change
-        loss = (fitted * (np.expm1(move) - move)).sum(1)
+        move = length[:, None, None] * change
+        loss = (fitted * (np.expm1(move) - move)).sum((1, 2))
         # The likelihood cannot resolve the last tiny steps, which are safe anyway.
-        too_long = (loss > 0.9 * length * gain) & (np.abs(move).max(1) > 1e-6)
+        too_long = (loss > 0.9 * length * gain) & (length * largest > 1e-6)
         if not too_long.any():
             break
         length[too_long] /= 2
-    return length
+    return length[:, None, None]

@@ -9,15 +9,9 @@ from ordtest._common.progress import progress_bar
 from ordtest._core.paper import component_tails
 from ordtest._core.projection import Cone
 from ordtest._core.quantiles import critical_value
+from ordtest._core.tuning import BATCHES, DRAWS_AT_ONCE, FIRST_DRAWS, MORE_DRAWS, TARGET_ERROR
 
 Sampler = Callable[[np.random.Generator, int], Ints]
-
-BATCHES = 100
-_FIRST_DRAWS = 12_000
-_MORE_DRAWS = 4_000
-# A margin under the promised 1%, since the error is itself an estimate.
-_TARGET_ERROR = 0.0085
-_CHUNK = 2_000
 
 
 def steps_root(shares: Sequence[float]) -> Floats:
@@ -31,12 +25,7 @@ def steps_root(shares: Sequence[float]) -> Floats:
 def orthant_sampler(root: Floats) -> Sampler:
     """Count the positive coordinates of projections, for precision `root.T @ root`."""
     cone = Cone(root)
-
-    def sample(rng: np.random.Generator, size: int) -> Ints:
-        draws = rng.standard_normal((size, len(root)))
-        return np.count_nonzero(cone.coefficients(draws), axis=1)
-
-    return sample
+    return lambda rng, size: cone.dimensions(rng.standard_normal((size, len(root))))
 
 
 def isotonic_sampler(totals: Floats) -> Sampler:
@@ -60,11 +49,11 @@ def simulate_weights(
     """
     rng = np.random.default_rng(seed)
     counts = np.zeros((BATCHES, k + 1))
-    drawn, wanted = 0, n_sim or _FIRST_DRAWS
+    drawn, wanted = 0, n_sim or FIRST_DRAWS
     with progress_bar(n_sim, "draw") as advance:
         while True:
             while drawn < wanted:
-                size = min(_CHUNK, wanted - drawn)
+                size = min(DRAWS_AT_ONCE, wanted - drawn)
                 cells = (drawn + np.arange(size)) % BATCHES * (k + 1) + sample(rng, size)
                 counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
                 drawn += size
@@ -72,9 +61,9 @@ def simulate_weights(
             weights, errors = _estimate(counts)
             critical = np.array([critical_value(0.05, weights)])
             error = np.linalg.norm(errors @ component_tails(critical, k)[0])
-            if n_sim or error <= 0.05 * _TARGET_ERROR:
+            if n_sim or error <= 0.05 * TARGET_ERROR:
                 return weights, errors
-            wanted += _MORE_DRAWS
+            wanted += MORE_DRAWS
 
 
 def _estimate(counts: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ordtest._common.arrays import Floats, Ints
 from ordtest._common.checks import check_count, check_shape, check_subjects
 from ordtest._common.errors import warn
-from ordtest._core.level_probabilities import MAX_RECURSION_LEVELS
+from ordtest._core.tuning import MAX_RECURSION_LEVELS
 from ordtest._validation.counts import Remarks
 from ordtest._validation.label_doubts import doubt_order
 from ordtest._validation.margins import is_total_name

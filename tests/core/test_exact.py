@@ -67,7 +67,7 @@ def test_wilcoxon_equals_brute_force_by_either_algorithm(rng, alternative):
     ],
 )
 def test_the_fast_algorithms_equal_enumeration_where_they_truncate(monkeypatch, table):
-    monkeypatch.setattr(chains, "_CHUNK", 16)
+    monkeypatch.setattr(chains, "PREFIXES_AT_ONCE", 16)
     table = np.array(table, float)
     observed = evaluate(table[None], [G2, WILCOXON], INCREASING)[:, 0]
     expected = Enumeration(table).pvalues([G2, WILCOXON], observed, INCREASING)

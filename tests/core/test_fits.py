@@ -1,5 +1,7 @@
 """The restricted, null and unrestricted fits."""
 
+import pickle
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 from scipy import stats
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from ordtest import LROrderTest, SolverError
 from ordtest._core import paper, restricted_mle
@@ -44,6 +47,26 @@ def test_larger_tables_meet_the_optimality_conditions(rng, kind):
         assert_allclose(cone.fittedvalues, direct.fittedvalues, rtol=1e-9, atol=1e-10)
         assert cone.statistic == approx(direct.statistic, rel=1e-10)
         assert not any("direct solver" in note for note in cone._analysis.given_notes)
+
+
+@pytest.mark.parametrize("shape", [(3, 101), (101, 3), (5, 21), (15, 15)])
+@pytest.mark.parametrize("trend", [0, 2])
+def test_stacks_of_long_scales_meet_the_optimality_conditions(rng, shape, trend):
+    means = np.exp(trend * np.outer(*(np.linspace(-1, 1, n) for n in shape)))
+    tables = rng.poisson(means, (12, *shape)).astype(float)
+    tables[:, 1] += tables.sum(1) == 0
+    tables[:, :, 1] += tables.sum(2) == 0
+    for table, found in zip(tables, restricted_mle.restricted_fit(tables), strict=True):
+        assert optimality_gap(table, found) < 1e-10
+
+
+@SOLVERS
+def test_a_row_of_one_subject_beside_billions_keeps_its_odds_ratios(solver):
+    table = [[399, 1, 62_565_451_140], [0, 0, 1], [6, 0, 1_246_751_388]]
+    # The last two rows pool, and so do the first two columns.
+    ratio = 400 * 1_246_751_389 / (6 * 62_565_451_140)
+    found = paper.local_odds_ratios(fitted(table, solver=solver).fittedvalues.to_numpy())
+    assert_allclose(found, [[1, ratio], [1, 1]], rtol=1e-6)
 
 
 @SOLVERS
@@ -156,6 +179,50 @@ def test_threads_agree_and_leave_the_warning_filters_alone(rng):
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(work, tables)) == expected
     assert warnings.filters == filters
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [(cvxpy.Problem, "solve"), (GLM, "fit")], ids=["cone", "glm"]
+)
+def test_a_filter_that_another_thread_sets_during_a_fit_is_kept(monkeypatch, owner, name):
+    original = getattr(owner, name)
+
+    def interrupted(*args, **options):
+        other = threading.Thread(target=warnings.filterwarnings, args=("ignore", "elsewhere"))
+        other.start()
+        other.join()
+        return original(*args, **options)
+
+    monkeypatch.setattr(owner, name, interrupted)
+    assert LROrderTest().fit(ULCER).glm_results.converged
+    assert any(each[1] and each[1].pattern == "elsewhere" for each in warnings.filters)
+
+
+def test_an_inaccurate_cone_solve_is_refined_without_a_warning(monkeypatch):
+    solve, statuses = cvxpy.Problem.solve, []
+
+    def unreachable(problem, **options):
+        solve(problem, tol_feas=1e-30, max_iter=12, **options)
+        statuses.append(problem.status)
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", unreachable)
+    assert LROrderTest().fit(ULCER).statistic == approx(fit(ULCER).statistic, rel=1e-12)
+    assert statuses == [cvxpy.OPTIMAL_INACCURATE]
+
+
+def test_the_glm_is_statsmodels_own():
+    glm = pickle.loads(pickle.dumps(fit(ULCER).glm_results))
+    assert type(glm.model) is GLM
+    assert {type(each) for each in (glm.model.endog, glm.resid_response)} == {np.ndarray}
+    assert glm.bse[0] == approx(12**-0.5)
+
+
+def test_a_large_glm_has_the_closed_form_errors(rng):
+    table = rng.poisson(3, (2, 201)) + np.array([[0], [1]])
+    glm = paper.fit_glm(table.astype(float), [f"x{i}" for i in range(table.size)])
+    assert glm.converged
+    assert_allclose(glm.fittedvalues, table.ravel(), atol=1e-7)
+    assert_allclose(glm.bse[2:202], np.sqrt(1 / table[1, :-1] + 1 / table[1, -1]), rtol=1e-6)
 
 
 @KINDS

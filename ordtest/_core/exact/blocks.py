@@ -12,12 +12,12 @@ import numpy as np
 
 from ordtest._common.arrays import Floats, Ints, slices
 from ordtest._core.exact.masses import bernstein_radius, binomial_mass
-
-# Counts are left out if they are this much less likely (in logs) than the table itself.
-_NEGLIGIBLE = 34.0
-_MAX_ENTRIES = 1.2e7
-_PRODUCT_ENTRIES = 2**21
-_WORK_PER_CALL = 500
+from ordtest._core.tuning import (
+    MOST_BLOCK_ENTRIES,
+    NEGLIGIBLE_BLOCK,
+    PRODUCT_ENTRIES,
+    WORK_PER_CALL,
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Blocks:
         self.scale = float(binomial_mass(self.second, self.n, self.rate))
         with np.errstate(divide="ignore"):
             own = np.log(binomial_mass(table[1], self.totals, self.rate)).sum()
-        self._low, self._high = self._windows(min(_NEGLIGIBLE - own + np.log(self.scale), 720))
+        self._low, self._high = self._windows(
+            min(NEGLIGIBLE_BLOCK - own + np.log(self.scale), 720)
+        )
 
     def _windows(self, log_odds: float) -> tuple[Ints, Ints]:
         """Bounds on the second-row count of every run, by (start, end)."""
@@ -67,12 +69,12 @@ class Blocks:
         entries = (np.maximum(width[0], 1)[:, None] / 2 * width[:, :-1]).sum()
         entries += 4 * width.sum()
         # Past 2**52, different rates can round to one float and pass for a tie.
-        if entries > _MAX_ENTRIES or self.second * self.n > 2**52:
+        if entries > MOST_BLOCK_ENTRIES or self.second * self.n > 2**52:
             return np.inf
         later = width[:, ::-1].cumsum(1)[:, ::-1] - width
         steps = later[:, 1:] * width[:, 1:] * (1 + np.triu(width[:, :-1]) / 300)
         calls = self.levels**3 / 6 + 10 * self.levels**2
-        return float(steps.sum() / 5 + entries * self.levels / 6 + _WORK_PER_CALL * calls)
+        return float(steps.sum() / 5 + entries * self.levels / 6 + WORK_PER_CALL * calls)
 
     @cached_property
     def runs(self) -> dict[tuple[int, int], Run]:
@@ -114,7 +116,7 @@ class Blocks:
         rates = np.concatenate([run.rates for run in runs])
         result = np.empty(len(counts))
         widest = max(len(self.runs[start, end].counts) for end in range(start + 1, self.levels))
-        for part in slices(len(counts), max(1, _PRODUCT_ENTRIES // widest)):
+        for part in slices(len(counts), max(1, PRODUCT_ENTRIES // widest)):
             live = np.arange(part.start, part.stop)
             paths = masses[start, start + 1][None]
             for end in range(start + 2, int(end_of[live[-1]]) + 1):

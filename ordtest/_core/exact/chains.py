@@ -19,10 +19,8 @@ from ordtest._common.arrays import Floats, Ints
 from ordtest._core.divergence import Comparison, distance
 from ordtest._core.exact.blocks import Blocks, Run, mass_at
 from ordtest._core.statistics import Statistic, tie_floor
+from ordtest._core.tuning import PILOT_PREFIXES, PREFIXES_AT_ONCE, WORK_PER_RUN
 
-_CHUNK = 2**15
-_PILOT = 2000
-_WORK_PER_RUN = 4000
 # A cost that no prefix reaches.
 _NEVER = 1.5
 
@@ -192,7 +190,7 @@ class Walk:
         levels = self._chains.levels
         waiting: list[list[Survivors]] = [[] for _ in range(levels)]
         work = sum(
-            each.running.size / 2 + _WORK_PER_RUN for each in self._chains.completions.values()
+            each.running.size / 2 + WORK_PER_RUN for each in self._chains.completions.values()
         )
         for start in range(levels - 1):
             prefixes = self._root
@@ -202,7 +200,7 @@ class Walk:
                     continue
                 # Here a prefix's mass is the number of prefixes that it stands for.
                 through = np.cumsum(survivors.mass * survivors.length)
-                kept = int(min(_PILOT, survivors.length.sum()))
+                kept = int(min(PILOT_PREFIXES, survivors.length.sum()))
                 points = (np.arange(kept) + 0.5) * (through[-1] / kept)
                 parents = through.searchsorted(points)
                 back = ((through[parents] - points) / survivors.mass[parents]).astype(np.int64)
@@ -230,7 +228,7 @@ class Walk:
                 sizes[end] += int(survivors.length.sum())
             waiting[-1].clear()
             # Going deeper as soon as a chunk is ready bounds the memory.
-            ready = (end for end in range(start + 1, levels) if sizes[end] >= _CHUNK)
+            ready = (end for end in range(start + 1, levels) if sizes[end] >= PREFIXES_AT_ONCE)
             return rejected + sum(map(drain, ready))
 
         def drain(end: int) -> float:
@@ -252,7 +250,7 @@ def _children(survivors: Survivors) -> Iterator[tuple[Ints, Ints]]:
     """The parent and block of every extension, about a chunk at a time."""
     through = survivors.length.cumsum()
     before = through - survivors.length
-    cuts = np.unique(through.searchsorted(np.arange(0, through[-1], _CHUNK), "right"))
+    cuts = np.unique(through.searchsorted(np.arange(0, through[-1], PREFIXES_AT_ONCE), "right"))
     for low, high in zip(cuts, [*cuts[1:], len(through)], strict=True):
         parents = np.repeat(np.arange(low, high), survivors.length[low:high])
         places = np.arange(before[low], through[high - 1])

@@ -14,10 +14,7 @@ from ordtest._core.exact.masses import SMALLEST_PVALUE, smaller_row_second
 from ordtest._core.exact.wilcoxon_null import rank_sum_tails
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import WILCOXON, Statistic
-
-# Tabulating the blocks comes before the walk can be costed, so a refusal may waste it.
-_MOST_SETUP = 4e7
-
+from ordtest._core.tuning import MOST_SETUP
 
 Job = tuple[list[Statistic], Callable[[], Iterable[float]]]
 
@@ -71,7 +68,7 @@ def _by_chains(table: Floats, observed: dict[Statistic, float], budget: float) -
     if not observed:
         return
     blocks = Blocks(table)
-    if (setup := blocks.work()) > min(budget, _MOST_SETUP):
+    if (setup := blocks.work()) > min(budget, MOST_SETUP):
         return
     chains = Chains(blocks)
     budget -= setup

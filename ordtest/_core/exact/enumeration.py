@@ -10,8 +10,7 @@ from ordtest._common.progress import tracked
 from ordtest._core.exact.masses import binomial_mass
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import Statistic, evaluate, is_extreme
-
-_MAX_ENTRIES = 1e7
+from ordtest._core.tuning import MOST_WAYS
 
 
 class Enumeration:
@@ -27,7 +26,7 @@ class Enumeration:
 
     def work(self, statistics: int) -> float:
         """The work of evaluating so many statistics on every table."""
-        if (self._high - self._low + 1).sum() > _MAX_ENTRIES:
+        if (self._high - self._low + 1).sum() > MOST_WAYS:
             return np.inf
         levels = len(self._totals)
         work = self._ways[0][-1] * levels * (2 + min(levels, 64) / 20 + statistics / 2)

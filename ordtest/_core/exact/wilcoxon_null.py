@@ -11,10 +11,8 @@ from scipy.special import expit, logit
 
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
 from ordtest._core.exact.masses import bernstein_radius, binomial_mass
+from ordtest._core.tuning import LONGEST_TRANSFORM, NEGLIGIBLE_SUM
 from ordtest._core.wilcoxon import rank_scores
-
-_LOG_ODDS = 42.0
-_MAX_LENGTH = 8_000_000
 
 
 class RankSumTail:
@@ -40,7 +38,7 @@ class RankSumTail:
         """The work of `probability`; infinite as soon as it must exceed `budget`."""
         if not self._least < self._bound <= self._most:
             return 0.0
-        if self._most > 2**50 or self._span[0] > min(_MAX_LENGTH, budget / 3):
+        if self._most > 2**50 or self._span[0] > min(LONGEST_TRANSFORM, budget / 3):
             return np.inf
         length, angles = self._span
         return 3.0 * length + 1.5 * len(self._frequencies) * angles * len(self._totals)
@@ -117,7 +115,7 @@ class RankSumTail:
         mean = self._totals * expit(logit(self._rate) + self._tilt[0]) @ self._scores
         centred = self._scores - self._variances @ self._scores / self._variances.sum()
         radius = bernstein_radius(
-            self._variances @ centred**2, np.abs(centred).max(), _LOG_ODDS
+            self._variances @ centred**2, np.abs(centred).max(), NEGLIGIBLE_SUM
         )
         return int(radius + abs(mean - self._bound)) + 2
 
@@ -128,7 +126,7 @@ class RankSumTail:
 
         sums = min(self._most - self._least, 2 * self._reach) + 1
         sizes = min(
-            float(bernstein_radius(self._variances.sum(), 1, _LOG_ODDS)),
+            float(bernstein_radius(self._variances.sum(), 1, NEGLIGIBLE_SUM)),
             max(self._second, self._totals.sum() - self._second),
         )
         return next_fast_len(sums, real=True), int(sizes) + 2
@@ -140,7 +138,7 @@ class RankSumTail:
 
         length = self._span[0]
         spikes = np.bincount(self._scores % length, self._variances, length)
-        return np.flatnonzero(self._variances.sum() - np.abs(rfft(spikes)) < _LOG_ODDS)
+        return np.flatnonzero(self._variances.sum() - np.abs(rfft(spikes)) < NEGLIGIBLE_SUM)
 
 
 def rank_sum_tails(table: Floats, sign: int) -> list[RankSumTail]:
