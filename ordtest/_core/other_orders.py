@@ -9,9 +9,15 @@ from ordtest._common.arrays import Bools, Floats, running_sum
 from ordtest._core.chibar import ChiBarSquared, polar, simulated, sum_of
 from ordtest._core.hypothesis import LIKELIHOOD_RATIO, Margin, Order, closed_form_work
 from ordtest._core.interior_point import cumulative_fit, cumulative_start
-from ordtest._core.isotonic import isotonic_fit, max_min_odds, split_by_odds
 from ordtest._core.paper import chibar_weights
-from ordtest._core.restricted_mle import all_constraints_bind, require, snapped
+from ordtest._core.restricted_mle import (
+    all_constraints_bind,
+    isotonic_fit,
+    max_min_odds,
+    require,
+    snapped,
+    split_by_odds,
+)
 from ordtest._core.simulated_weights import orthant_sampler, steps_root
 from ordtest._core.tuning import MAX_RECURSION_LEVELS, SHARE_TOLERANCE
 

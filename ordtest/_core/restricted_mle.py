@@ -24,7 +24,6 @@ from ordtest._common.arrays import (
 )
 from ordtest._common.errors import SolverError
 from ordtest._core import tuning
-from ordtest._core.isotonic import isotonic_fit
 from ordtest._core.paper import (
     corner_sums,
     cross_products,
@@ -103,6 +102,51 @@ def already_ordered(tables: Floats) -> Bools:
         # Empty cells can hide a reversal between rows that are not neighbours.
         ordered &= np.all(support(tables) == (tables > 0), axis=(1, 2))
     return ordered
+
+
+def isotonic_fit(tables: Floats) -> Floats:
+    """Fit two rows by isotonic regression (Dykstra, Kochar & Robertson, 1995)."""
+    if tables.shape[2] <= tuning.MAX_MIN_LEVELS:
+        odds = max_min_odds(tables)
+    else:
+        odds = np.array([_pooled_odds(table) for table in tables])
+    return split_by_odds(odds, tables.sum(1))
+
+
+def split_by_odds(odds: Floats, totals: Floats | float) -> Floats:
+    """Two rows with these column totals, and these odds of the second against the first."""
+    fitted = np.empty((len(odds), 2, odds.shape[1]), order="F")
+    with np.errstate(divide="ignore"):
+        fitted[:, 0] = totals / (1 + odds)
+        fitted[:, 1] = totals / (1 + 1 / odds)
+    return fitted
+
+
+def max_min_odds(tables: Floats) -> Floats:
+    """The rising odds of the second row. An empty column takes a neighbour's.
+
+    Odds order the blocks as rates do, and stay accurate when a rate is near 1.
+    """
+    through = running_sum(tables, 2)
+    before = through - tables
+    lowest = np.full_like(tables[:, 0], np.nan)
+    odds = np.empty_like(lowest)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for last in reversed(range(tables.shape[2])):
+            blocks = through[:, :, last, None] - before[:, :, : last + 1]
+            lowest = np.fmin(lowest[:, : last + 1], blocks[:, 1] / blocks[:, 0])
+            odds[:, last] = np.fmax.reduce(lowest, axis=1)
+    return odds
+
+
+def _pooled_odds(table: Floats) -> Floats:
+    from scipy.optimize import isotonic_regression
+
+    totals = table.sum(0)
+    edges = isotonic_regression(table[1] / totals, weights=totals).blocks
+    first, second = np.add.reduceat(table, edges[:-1], axis=1)
+    with np.errstate(divide="ignore"):
+        return np.repeat(second / first, np.diff(edges))
 
 
 def newton_fit(tables: Floats, start: Floats | None = None) -> Floats:
