@@ -14,9 +14,9 @@ if _typing.TYPE_CHECKING:
     from ordtest._estimators.adjusted_order import AdjustedOrderTest
     from ordtest._estimators.lr_order import LROrderTest
     from ordtest._io.reader import read_table
-    from ordtest._planning.effects import proportional_odds
     from ordtest._planning.power import PowerResult
-    from ordtest._planning.study import PowerStudy, power_study
+    from ordtest._planning.power_study import PowerStudy, power_study
+    from ordtest._planning.probabilities import proportional_odds
     from ordtest._report.tables import Summary, SummaryTable
     from ordtest._results.adjusted_results import AdjustedResults
     from ordtest._results.stratified import StratifiedResults
@@ -64,9 +64,9 @@ _HOMES = {
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_io.reader": ["read_table"],
     "_core.chibar": ["ChiBarSquared"],
-    "_planning.effects": ["proportional_odds"],
+    "_planning.probabilities": ["proportional_odds"],
     "_planning.power": ["PowerResult"],
-    "_planning.study": ["PowerStudy", "power_study"],
+    "_planning.power_study": ["PowerStudy", "power_study"],
     "_report.tables": ["Summary", "SummaryTable"],
     "_results.values": [
         "DominanceResult",

@@ -1,10 +1,15 @@
 """The estimator for designs with strata, covariates, clusters and sampling weights."""
 
-from collections.abc import Hashable
-from typing import Any, Literal
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import ArrayLike
 
 from ordtest._adjusted.design import Design
 from ordtest._common.checks import check_choice
+from ordtest._common.progress import showing
 from ordtest._estimators import design_checks
 from ordtest._estimators.estimator import (
     Columns,
@@ -22,6 +27,9 @@ from ordtest._validation.counts import Grid, Remarks, quoted
 from ordtest._validation.crosstab import from_table
 from ordtest._validation.stratum_tables import from_tables
 from ordtest._validation.subjects import Subjects, from_subjects
+
+if TYPE_CHECKING:
+    from ordtest._planning.power import PowerResult
 
 
 class AdjustedOrderTest(Estimator):
@@ -274,6 +282,121 @@ class AdjustedOrderTest(Estimator):
             best=best,
         )
         return _fit(settings, Design.of_tables(strata.values), strata.pooled, remarks)
+
+    def power(
+        self,
+        probs: ArrayLike,
+        nobs: int | Sequence[int],
+        *,
+        alpha: float = 0.05,
+        r2: float = 0,
+        cluster_size: int = 1,
+        icc: float = 0,
+        n_sim: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> PowerResult:
+        """The probability that this test gives a p-value of at most `alpha`.
+
+        The outcome is taken to be a normal variable cut into levels, and the trial to be
+        analysed with one covariate and with its clusters, each of which is in one group.
+
+        Parameters
+        ----------
+        probs : array_like
+            One row of outcome probabilities per group, over all of its subjects whatever
+            their covariates and clusters; see `proportional_odds`.
+        nobs : int or sequence of int
+            The number of subjects in each group: a multiple of `cluster_size`.
+        alpha : float, default 0.05
+            The level of the test.
+        r2 : float, default 0
+            The share of the latent variance that subjects' covariates explain.
+        cluster_size : int, default 1
+            The number of subjects in each cluster.
+        icc : float, default 0
+            The share of the latent variance that lies between clusters.
+        n_sim : int, optional
+            Simulate this many trials; 3,000 by default. Large trials need none.
+        n_jobs, progress
+            As in `LROrderTest.fit_many`.
+
+        Returns
+        -------
+        PowerResult
+
+        Raises
+        ------
+        ValueError
+            If the clusters are too few for any p-value to be as small as `alpha`.
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest
+        >>> probs = [[0.5, 0.3, 0.2], [0.3, 0.3, 0.4]]
+        >>> round(AdjustedOrderTest(rng=0).power(probs, 50, r2=0.3).power, 1)
+        0.8
+        """
+        from ordtest._planning.power import AdjustedPlanner
+
+        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc}
+        settings = self._settings(simulates=True)
+        planner = AdjustedPlanner(settings, probs, alpha, n_sim, n_jobs, **latent)
+        with showing(progress):
+            return planner.power(nobs)
+
+    def sample_size(
+        self,
+        probs: ArrayLike,
+        *,
+        power: float = 0.8,
+        alpha: float = 0.05,
+        ratio: float | Sequence[float] = 1,
+        r2: float = 0,
+        cluster_size: int = 1,
+        icc: float = 0,
+        n_sim: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> PowerResult:
+        """The numbers of subjects, in whole clusters, at which this test reaches `power`.
+
+        With few clusters one more adds much, so the power found can be well above `power`.
+
+        Parameters
+        ----------
+        probs, alpha, r2, cluster_size, icc
+            As in `power`.
+        power : float, default 0.8
+            The power to reach.
+        ratio : float or sequence of float, default 1
+            The size of each later group over the first's, or one relative size per group.
+        n_sim, n_jobs, progress
+            As in `power`, for each size simulated.
+
+        Returns
+        -------
+        PowerResult
+
+        Raises
+        ------
+        ValueError
+            If the effect is in the wrong direction, or the power is unreachable.
+
+        Examples
+        --------
+        >>> from ordtest import AdjustedOrderTest
+        >>> probs = [[0.5, 0.3, 0.2], [0.4, 0.3, 0.3]]
+        >>> AdjustedOrderTest(rng=0).sample_size(probs, cluster_size=40, icc=0.3).nobs
+        (1960, 1960)
+        """
+        from ordtest._planning.power import AdjustedPlanner
+
+        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc}
+        settings = self._settings(simulates=True)
+        planner = AdjustedPlanner(settings, probs, alpha, n_sim, n_jobs, **latent)
+        with showing(progress):
+            return planner.sample_size(power, ratio)
 
     def _settings(self, simulates: bool = False) -> Settings:
         return check_settings(

@@ -431,11 +431,11 @@ class LROrderTest(Estimator):
         >>> round(LROrderTest().power([[0.45, 0.55], [0.35, 0.65]], (40, 20)).power, 4)
         0.2016
         """
-        from ordtest._planning import power as planning
+        from ordtest._planning.power import Planner
 
-        settings = self._settings(simulates=True)
+        planner = Planner(self._settings(simulates=True), probs, alpha, n_sim, n_jobs)
         with showing(progress):
-            return planning.power(settings, probs, nobs, alpha, n_sim, n_jobs)
+            return planner.power(nobs)
 
     def sample_size(
         self,
@@ -481,11 +481,11 @@ class LROrderTest(Estimator):
         >>> LROrderTest().sample_size([[0.7, 0.3], [0.3, 0.7]]).nobs
         (17, 17)
         """
-        from ordtest._planning import power as planning
+        from ordtest._planning.power import Planner
 
-        settings = self._settings(simulates=True)
+        planner = Planner(self._settings(simulates=True), probs, alpha, n_sim, n_jobs)
         with showing(progress):
-            return planning.sample_size(settings, probs, power, alpha, ratio, n_sim, n_jobs)
+            return planner.sample_size(power, ratio)
 
     def _settings(self, simulates: bool = False) -> Settings:
         return check_settings(

@@ -14,7 +14,7 @@ from ordtest._core.quantiles import mixture_isf
 from ordtest._core.resampling import conditional_masses
 from ordtest._core.statistics import evaluate, tie_floor
 from ordtest._inference.pvalue import is_significant
-from ordtest._planning.rule import Rule
+from ordtest._planning.rejection_rule import Rule
 
 # Tables x cells x (20 + statistics): a few seconds' work.
 _ENUMERATION_BUDGET = 3e8

@@ -2,126 +2,177 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ordtest._common.arrays import Floats, Ints
-from ordtest._common.checks import MAX_SUBJECTS, check_probability
+from ordtest._common.checks import MAX_SUBJECTS, check_draws, check_probability
 from ordtest._common.errors import warn
 from ordtest._common.progress import progress_bar
+from ordtest._core.other_orders import ORDERS
 from ordtest._inference.settings import Settings
-from ordtest._planning.cautions import Population, warn_if_refused
-from ordtest._planning.effects import as_allocation, as_probs, as_sizes
-from ordtest._planning.rates import rejection_rates
-from ordtest._planning.rule import rules_for
+from ordtest._planning.adjusted_power import AdjustedPower
+from ordtest._planning.latent_model import as_latent_model
+from ordtest._planning.plan_checks import Population, warn_if_refused
+from ordtest._planning.probabilities import as_allocation, as_probs, as_sizes
+from ordtest._planning.rejection_rates import rejection_rates
+from ordtest._planning.rejection_rule import rules_for
 
 
 @dataclass(frozen=True)
 class PowerResult:
-    """A design and its power, from `LROrderTest.power` or `LROrderTest.sample_size`."""
+    """A design and its power, from an estimator's `power` or `sample_size`.
+
+    Attributes
+    ----------
+    nobs : tuple of int
+        The number of subjects in each group.
+    power : float
+        The probability of a p-value of at most alpha.
+    se : float
+        Its standard error from simulation; 0 if `exact`.
+    exact : bool
+        Whether all possible tables were enumerated, not simulated.
+    """
 
     nobs: tuple[int, ...]
-    """The number of subjects in each group."""
     power: float
-    """The probability of a p-value of at most alpha."""
     se: float
-    """Its standard error; 0 if `exact`."""
     exact: bool
-    """Whether all possible tables were enumerated, not simulated."""
 
 
-def power(
-    settings: Settings,
-    probs: Any,
-    nobs: Any,
-    alpha: float,
-    n_sim: int | None,
-    n_jobs: int | None,
-) -> PowerResult:
-    """See `LROrderTest.power`."""
-    alpha = check_probability("alpha", alpha)
-    probs, sizes = as_probs("probs", probs), as_sizes(nobs, probs)
-    population = Population(probs, sizes, settings)
-    if problem := population.wrong_direction():
-        warn(problem)
-    else:
-        population.warn_if_unordered()
-    found = _power(settings, alpha, probs, sizes, n_sim, n_jobs)
-    warn_if_refused(settings, probs, sizes)
-    return found
+class Planner:
+    """Plans a trial for `LROrderTest`. Sizes are counted in units, which here are subjects."""
 
+    _unit = 1
 
-def _power(
-    settings: Settings,
-    alpha: float,
-    probs: Floats,
-    sizes: Ints,
-    n_sim: int | None,
-    n_jobs: int | None,
-) -> PowerResult:
-    rules = rules_for(settings, [settings.statistic.canonical], alpha)
-    found = rejection_rates(rules, [probs], sizes, settings.seed, n_sim, n_jobs)
-    return PowerResult(
-        tuple(sizes.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
-    )
+    def __init__(
+        self, settings: Settings, probs: Any, alpha: Any, n_sim: Any, n_jobs: int | None
+    ) -> None:
+        self._settings, self._alpha = settings, check_probability("alpha", alpha)
+        self._given, self._probs = probs, as_probs("probs", probs)
+        self._n_sim, self._n_jobs = n_sim, n_jobs
+        self._rules = rules_for(settings, [settings.statistic.canonical], self._alpha)
 
+    def power(self, nobs: Any) -> PowerResult:
+        """See `LROrderTest.power`."""
+        sizes = as_sizes(nobs, self._given)
+        units = self._as_units(sizes)
+        population = Population(self._probs, sizes, self._settings)
+        if problem := population.wrong_direction():
+            warn(problem)
+        else:
+            population.warn_if_unordered()
+        found = self._at(units)
+        warn_if_refused(self._settings, self._probs, sizes)
+        return found
 
-def sample_size(
-    settings: Settings,
-    probs: Any,
-    target: float,
-    alpha: float,
-    ratio: Any,
-    n_sim: int | None,
-    n_jobs: int | None,
-) -> PowerResult:
-    """See `LROrderTest.sample_size`."""
-    rule, *_ = rules_for(settings, [], check_probability("alpha", alpha))
-    probs = as_probs("probs", probs)
-    allocation = as_allocation(ratio, len(probs))
-    if check_probability("power", target) <= alpha:
-        raise ValueError(
-            f"power must exceed alpha ({alpha}), which chance alone gives; got {target}."
-        )
-    if settings.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
-        raise ValueError(
-            f"The power is unreachable: with n_resamples={settings.n_resamples} no p-value "
-            f"is as small as alpha={alpha}. Raise n_resamples."
-        )
-    population = Population(probs, allocation, settings)
-    if problem := population.wrong_direction():
-        raise ValueError(problem)
-    population.warn_if_unordered()
-    tried: dict[int, PowerResult] = {}
-
-    def at(unit: int) -> PowerResult:
-        if unit not in tried:
-            sizes = np.ceil(unit * allocation - 1e-9).astype(np.int64)
-            tried[unit] = _power(settings, alpha, probs, sizes, n_sim, n_jobs)
-            advance(1)
-        return tried[unit]
-
-    # A normal approximation gives a first size, and the power found there corrects it.
-    shift = ndtri(target) - ndtri(rule.alpha)
-    guess = 1.2 * shift**2 / max(population.effect, 1e-300) / allocation.sum()
-    most, unit = int(MAX_SUBJECTS / (allocation.sum() + len(allocation))), None
-    with progress_bar(None, "size") as advance:
-        if guess <= most:
-            reached = ndtri(at(math.ceil(guess)).power) - ndtri(rule.alpha)
-            guess = math.ceil(guess) / np.clip(reached / shift, 0.5, 1.5) ** 2
-            unit = _first(
-                lambda unit: at(unit).power >= target, min(math.ceil(guess), most), most
+    def sample_size(self, target: float, ratio: Any) -> PowerResult:
+        """See `LROrderTest.sample_size`."""
+        settings, rule = self._settings, self._rules[0]
+        allocation = as_allocation(ratio, len(self._probs))
+        if check_probability("power", target) <= self._alpha:
+            raise ValueError(
+                f"power must exceed alpha ({self._alpha}), which chance alone gives; "
+                f"got {target}."
             )
-    if unit is None:
-        raise ValueError(
-            f"A power of {target} is unreachable with up to 1e12 subjects, because the "
-            "groups in probs differ too little or not at all. State a larger effect."
+        if settings.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
+            raise ValueError(
+                f"The power is unreachable: with n_resamples={settings.n_resamples} no p-value "
+                f"is as small as alpha={self._alpha}. Raise n_resamples."
+            )
+        population = Population(self._probs, allocation, settings)
+        if problem := population.wrong_direction():
+            raise ValueError(problem)
+        population.warn_if_unordered()
+        if (found := self._search(target, allocation, population.effect)) is None:
+            raise ValueError(
+                f"A power of {target} is unreachable with up to 1e12 subjects, because the "
+                "groups in probs differ too little or not at all. State a larger effect."
+            )
+        warn_if_refused(settings, self._probs, np.array(found.nobs))
+        return found
+
+    def _search(self, target: float, allocation: Floats, effect: float) -> PowerResult | None:
+        @cache
+        def at(least: int) -> PowerResult:
+            advance(1)
+            return self._at(np.ceil(least * allocation - 1e-9).astype(np.int64))
+
+        # A normal approximation gives a first size, and the power found there corrects it.
+        chance = ndtri(self._rules[0].alpha)
+        shift = ndtri(target) - chance
+        guess = 1.2 * shift**2 / max(effect, 1e-300) / allocation.sum()
+        most = int(MAX_SUBJECTS / (allocation.sum() + len(allocation)) / self._unit)
+        if guess > most * self._unit or not most:
+            return None
+        start = self._start(guess, target, allocation, most)
+        with progress_bar(None, "size") as advance:
+            guess = start / np.clip((ndtri(at(start).power) - chance) / shift, 0.5, 1.5) ** 2
+            least = _first(lambda n: at(n).power >= target, min(math.ceil(guess), most), most)
+        return None if least is None else at(least)
+
+    def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
+        return math.ceil(guess)
+
+    def _as_units(self, sizes: Ints) -> Ints:
+        return sizes
+
+    def _at(self, units: Ints) -> PowerResult:
+        found = rejection_rates(
+            self._rules, [self._probs], units, self._settings.seed, self._n_sim, self._n_jobs
         )
-    warn_if_refused(settings, probs, np.array(tried[unit].nobs))
-    return tried[unit]
+        return PowerResult(
+            tuple(units.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
+        )
+
+
+class AdjustedPlanner(Planner):
+    """Plans a trial for `AdjustedOrderTest`, in whole clusters."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        probs: Any,
+        alpha: Any,
+        n_sim: Any,
+        n_jobs: int | None,
+        **latent: Any,
+    ) -> None:
+        # This test shows "later somewhere", so only an effect that crosses needs a warning.
+        super().__init__(
+            replace(settings, order=ORDERS["stochastic"]), probs, alpha, n_sim, n_jobs
+        )
+        model = as_latent_model(self._probs, **latent)
+        n_sim = None if n_sim is None else check_draws("n_sim", n_sim)
+        self._unit = model.cluster_size
+        self._curve = AdjustedPower(settings, model, self._alpha, n_sim, n_jobs)
+
+    def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
+        start = min(math.ceil(guess / self._unit), most)
+        least = _first(
+            lambda n: self._curve.normal_theory(n * allocation) >= target, start, most
+        )
+        # As for a t test, estimating the variance costs a unit or two in each group.
+        return min(least + 2, most) if least else most
+
+    def _as_units(self, sizes: Ints) -> Ints:
+        if (sizes % self._unit).any():
+            raise ValueError(
+                f"nobs counts subjects, so each size must be a multiple of cluster_size="
+                f"{self._unit}; got {', '.join(map(str, sizes))}."
+            )
+        if problem := self._curve.obstacle(sizes // self._unit):
+            raise ValueError(f"{problem} Plan more clusters.")
+        return sizes // self._unit
+
+    def _at(self, units: Ints) -> PowerResult:
+        power, se = (0.0, 0.0) if self._curve.obstacle(units) else self._curve.at(units)
+        return PowerResult(tuple((units * self._unit).tolist()), power, se, False)
 
 
 def _first(enough: Callable[[int], bool], guess: int, most: int) -> int | None:

@@ -1,8 +1,11 @@
-"""Whether tests reject, for each of many simulated trials."""
+"""Whether tests reject in each of many simulated tables, at the least cost that tells."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import bdtr, bdtrc
 
 from ordtest._common.arrays import (
     Bools,
@@ -13,14 +16,18 @@ from ordtest._common.arrays import (
     slices,
     without_empty_lines,
 )
+from ordtest._common.checks import EXACT_WORK, SUMMARY_WORK
 from ordtest._common.progress import progress_bar, tracked
+from ordtest._core.exact.choice import exact_pvalues
+from ordtest._core.paper import mixture_pvalues
 from ordtest._core.quantiles import critical_value
-from ordtest._core.statistics import evaluate
+from ordtest._core.resampling import shuffled
+from ordtest._core.statistics import evaluate, is_extreme
 from ordtest._effects.shares import cut_correlations
+from ordtest._inference.null import Null
+from ordtest._inference.pvalue import is_significant
 from ordtest._inference.sparseness import is_sparse
-from ordtest._planning.boundary import settle
-from ordtest._planning.rule import Rule
-from ordtest._planning.trials import by_exact, by_monte_carlo, by_weights
+from ordtest._planning.rejection_rule import Rule
 
 _ANCHORS = 12
 _SIMULATED_ANCHORS = 6
@@ -28,6 +35,16 @@ _LEAST_WIDTH = 12
 # Weights cost about levels**3, and this much is too little to be worth saving.
 _FREE_WEIGHTS = 8_000
 _TRIALS_PER_TICK = 16
+_SPOT_CHECKS = 24
+# Past a band with fewer strays than this, a trial or two are left, and those of the two
+# sides tend to cancel.
+_STRAYS = 0.1
+# Resampling stops once a p-value is on one side of alpha with this little doubt.
+_DOUBT = 1e-5
+_DRAWS_BEFORE_EXACT = 1024
+# A stand-in for the exact test has this many draws beyond its critical value.
+_HITS_TO_STAND_IN = 1000
+_LEAST_ALPHA_TO_STAND_IN = 1e-4
 
 
 def decide_simulated(rule: Rule, tables: Floats, rng: np.random.Generator) -> Bools:
@@ -72,7 +89,9 @@ class _Trials:
             )
         with progress_bar(None, "trial") as self._advance:
             lines = enumerate(self._scores)
-            return np.array([settle(s, partial(self._test, line), width) for line, s in lines])
+            return np.array(
+                [decide_near_boundary(s, partial(self._test, line), width) for line, s in lines]
+            )
 
     def _test(self, line: int, wanted: Ints) -> Bools:
         new = wanted[~self._known[wanted]]
@@ -129,3 +148,97 @@ def _regressed(rule: Rule, tables: Floats, count: int) -> Floats:
         null = rule.hypothesis.distribution(table[:, table.any(0)])
         critical.append(critical_value(rule.alpha, null.weights))
     return features @ np.linalg.lstsq(features[anchors], critical, rcond=1e-6)[0]
+
+
+def decide_near_boundary(scores: Floats, test: Callable[[Ints], Bools], width: int) -> Bools:
+    """The decisions of `test`, which rejects where the scores are high, give or take.
+
+    Bisection finds the boundary. On each side of it, bands of `width` trials, then twice
+    as many and so on, get the real test, until one band all but agrees with its side
+    and no spot check further out disagrees. A poor score thus costs time, not accuracy.
+    """
+    ranked = np.argsort(scores, kind="stable")
+    if len(ranked) <= 2 * width:
+        return test(np.arange(len(ranked)))
+    low, high = 0, len(ranked)
+    while high - low > width // 4:
+        middle = (low + high) // 2
+        low, high = (low, middle) if test(ranked[[middle]]).item() else (middle + 1, high)
+    edge = (low + high) // 2
+    rejected = np.empty(len(ranked), bool)
+    for outwards, expected in ((ranked[:edge][::-1], False), (ranked[edge:], True)):
+        rejected[outwards] = _side(outwards, test, expected, width)
+    return rejected
+
+
+def _side(outwards: Ints, test: Callable[[Ints], Bools], expected: bool, width: int) -> Bools:
+    found = np.full(len(outwards), expected)
+    spots = np.arange(0, len(outwards), max(1, 2 * len(outwards) // _SPOT_CHECKS))
+    furthest_surprise = spots[test(outwards[spots]) != expected].max(initial=-1)
+    start = 0
+    while start < len(outwards):
+        band = slice(start, max(2 * start, width))
+        found[band] = test(outwards[band])
+        start = band.stop
+        if (found[band] != expected).mean() < _STRAYS and start > furthest_surprise:
+            break
+    return found
+
+
+def by_weights(rule: Rule, stack: Floats, values: Floats) -> Bools:
+    """Asymptotic decisions, for a shape whose weights need no simulation."""
+    weights = rule.hypothesis.weights(stack)
+    pvalues = np.array([mixture_pvalues(line, weights) for line in values])
+    return np.where(rule.is_rank, values > rule.critical_z, pvalues <= rule.alpha)
+
+
+def by_monte_carlo(
+    rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator
+) -> Bools:
+    """Monte Carlo decisions. Only the close calls need all their draws."""
+    rejected, undecided, hits = _resample(rule, stack, values, rule.n_resamples, rng)
+    return rejected | (undecided & (hits <= rule.most_hits(rule.n_resamples)))
+
+
+def by_exact(rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator) -> Bools:
+    """Exact decisions. A few resamples settle the clear tables.
+
+    Where the exact test is slow its distribution is smooth, and many resamples stand in.
+    """
+    rejected, undecided, _ = _resample(rule, stack, values, _DRAWS_BEFORE_EXACT, rng)
+    budget = SUMMARY_WORK if rule.alpha >= 10 * _LEAST_ALPHA_TO_STAND_IN else EXACT_WORK
+    for line, i in np.argwhere(undecided):
+        statistic, value = rule.statistics[line], float(values[line, i])
+        if found := exact_pvalues(stack[i], {statistic: value}, rule.hypothesis, budget):
+            rejected[line, i] = is_significant(found[statistic], rule.alpha)
+        elif rule.alpha >= _LEAST_ALPHA_TO_STAND_IN:
+            draws = round(_HITS_TO_STAND_IN / rule.alpha) - 1
+            many = replace(rule, statistics=[statistic], n_resamples=draws)
+            rejected[line, i] = by_monte_carlo(
+                many, stack[[i]], np.array([[value]]), rng
+            ).item()
+        else:
+            limit = Null([stack[[i]]], rule.hypothesis).asymptotic({statistic: value})
+            rejected[line, i] = limit[statistic].value <= rule.alpha
+    return rejected
+
+
+def _resample(
+    rule: Rule, stack: Floats, values: Floats, limit: int, rng: np.random.Generator
+) -> tuple[Bools, Bools, np.ndarray]:
+    """Which tests surely reject, which are still open after `limit` draws, and their hits."""
+    undecided = rule.can_reject(values)
+    rejected, hits, drawn = np.zeros_like(undecided), np.zeros(values.shape, int), 0
+    while drawn < limit and undecided.any():
+        size = min(max(drawn, 64), 4096, limit - drawn)
+        live = np.flatnonzero(undecided.any(0))
+        for part in slices(len(live), chunk_length(stack[0].size * size)):
+            copies = shuffled(np.repeat(stack[live[part]], size, axis=0), rng)
+            draws = evaluate(copies, rule.statistics, rule.hypothesis)
+            draws = draws.reshape(len(values), -1, size)
+            extreme = is_extreme(draws, values[:, live[part]], rule.statistics)
+            hits[:, live[part]] += extreme.sum(2)
+        drawn += size
+        rejected |= undecided & (bdtr(hits, drawn, rule.alpha) < _DOUBT)
+        undecided &= ~rejected & (bdtrc(hits - 1, drawn, rule.alpha) >= _DOUBT)
+    return rejected, undecided, hits

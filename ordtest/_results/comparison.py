@@ -16,7 +16,7 @@ from ordtest._effects.adjusted import AdjustedEffects
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
 from ordtest._effects.shares import upper_tail
-from ordtest._effects.table import TableEffects
+from ordtest._effects.table_effects import TableEffects
 from ordtest._inference.direction import USUAL_ALPHA, OneSidedTest, Verdict, judge
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import PValue, holm, is_significant

@@ -2,7 +2,7 @@
 
 from scipy.stats import binom
 
-from tests.calibration import adjusted, strata, tables
+from tests.calibration import adjusted, planning, strata, tables
 
 SECTIONS = [
     tables.SIZES,
@@ -13,6 +13,7 @@ SECTIONS = [
     adjusted.DESIGNS,
     adjusted.FURTHER,
     strata.POWER,
+    planning.POWER,
 ]
 CHANCE = 0.005
 

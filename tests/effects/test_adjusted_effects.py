@@ -14,7 +14,7 @@ from ordtest._adjusted.design import Design
 from ordtest._effects.adjusted import AdjustedEffects
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.sandwich import small_sample_terms
-from ordtest._effects.table import TableEffects
+from ordtest._effects.table_effects import TableEffects
 from tests.effects.designs import design
 from tests.oracles import ULCER, WIDER
 

@@ -9,9 +9,8 @@ from ordtest import LROrderTest, proportional_odds
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.other_orders import ORDERS
 from ordtest._core.statistics import G2
-from ordtest._planning import simulated, trials
-from ordtest._planning.boundary import settle
-from ordtest._planning.rule import Rule
+from ordtest._planning import simulated
+from ordtest._planning.rejection_rule import Rule
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are sparse:ordtest.OrdtestWarning")
 
@@ -31,7 +30,9 @@ def draw(rng, control, odds_ratios, sizes, count):
 def test_a_poor_score_costs_tests_and_not_accuracy(rng, noise, most_tests, most_wrong):
     scores, asked = rng.normal(size=5000), set()
     truth = scores + noise * rng.normal(size=5000) > 0.7
-    found = settle(scores, lambda where: asked.update(where) or truth[where], 12)
+    found = simulated.decide_near_boundary(
+        scores, lambda where: asked.update(where) or truth[where], 12
+    )
     assert len(asked) <= most_tests
     assert abs(int(found.sum()) - int(truth.sum())) <= most_wrong
 
@@ -39,7 +40,9 @@ def test_a_poor_score_costs_tests_and_not_accuracy(rng, noise, most_tests, most_
 def test_spot_checks_find_a_second_boundary(rng):
     scores = rng.normal(size=3000)
     truth = (scores > 0) ^ (np.abs(scores - 1.1) < 0.2)
-    assert (settle(scores, lambda where: truth[where], 12) != truth).sum() < 10
+    assert (
+        simulated.decide_near_boundary(scores, lambda where: truth[where], 12) != truth
+    ).sum() < 10
 
 
 @pytest.mark.parametrize("order", ["likelihood-ratio", "hazard-rate", "stochastic"])
@@ -91,8 +94,8 @@ def test_the_stand_in_for_the_exact_test_is_sharp(monkeypatch, rng):
     found = LROrderTest(method="exact").fit_many(tables)
     near = (found["pvalue"] - 0.05).abs().between(0.004, 0.009).to_numpy()
     assert near.sum() > 40
-    monkeypatch.setattr(trials, "SUMMARY_WORK", 0)
-    decided = trials.by_exact(
+    monkeypatch.setattr(simulated, "SUMMARY_WORK", 0)
+    decided = simulated.by_exact(
         rule("exact"), tables[near], found["statistic"].to_numpy()[None, near], rng
     )
     assert_array_equal(decided[0], found["pvalue"][near] <= 0.05)

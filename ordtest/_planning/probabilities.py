@@ -33,6 +33,11 @@ def proportional_odds(control: ArrayLike, odds_ratio: ArrayLike) -> Floats:
     numpy.ndarray
         One row per group, the control first: the `probs` of `LROrderTest.power`.
 
+    References
+    ----------
+    McCullagh, P. (1980). Regression models for ordinal data. *Journal of the Royal
+    Statistical Society B* 42.
+
     Examples
     --------
     >>> from ordtest import proportional_odds

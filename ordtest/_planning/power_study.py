@@ -14,17 +14,25 @@ from ordtest._common.progress import showing
 from ordtest._core.divergence import as_divergences, divergence_label
 from ordtest._core.statistics import G2, WILCOXON, X2, both_families
 from ordtest._inference.settings import check_settings
-from ordtest._planning.cautions import Population
-from ordtest._planning.effects import as_distributions, as_probs, as_sizes
-from ordtest._planning.rates import Rates, rejection_rates
-from ordtest._planning.rule import rules_for
+from ordtest._planning.plan_checks import Population
+from ordtest._planning.probabilities import as_distributions, as_probs, as_sizes
+from ordtest._planning.rejection_rates import Rates, rejection_rates
+from ordtest._planning.rejection_rule import rules_for
 from ordtest._planning.study_plot import DALE_BOUND, plot_study
 
 _REFERENCES = {"efficiency_g2": G2, "efficiency_x2": X2}
 
 
 class PowerStudy:
-    """The outcome of `power_study`."""
+    """The outcome of `power_study`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Size, power and efficiencies, with one row per effect and statistic.
+    exact : bool
+        Whether all possible tables were enumerated, not simulated.
+    """
 
     def __init__(self, table: pd.DataFrame, nobs: tuple[int, ...], alpha: float) -> None:
         self._table, self._nobs, self._alpha = table, nobs, alpha
@@ -100,6 +108,15 @@ def power_study(
         As in `LROrderTest`.
     n_sim, n_jobs, progress
         As in `LROrderTest.power`.
+
+    Returns
+    -------
+    PowerStudy
+
+    References
+    ----------
+    Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms of the
+    likelihood ratio order. arXiv:1402.6574.
 
     Examples
     --------

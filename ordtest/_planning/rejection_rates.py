@@ -11,7 +11,7 @@ from ordtest._common.checks import check_draws
 from ordtest._common.parallel import run_chunks
 from ordtest._inference.null import check_exact_applies
 from ordtest._planning.enumerated import can_enumerate, enumerated_rates
-from ordtest._planning.rule import Rule
+from ordtest._planning.rejection_rule import Rule
 from ordtest._planning.simulated import decide_simulated
 
 

@@ -1,0 +1,85 @@
+"""The power of trials of the size that the adjusted planner gives for 80%.
+
+The trials are drawn here and go through `fit_data`, so nothing is shared with the planner.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from ordtest import AdjustedOrderTest
+from tests.calibration.study import ALPHA, Section, shifted, watched
+
+RANKIN = (0.18, 0.07, 0.17, 0.17, 0.15, 0.15, 0.11)
+FOUR = (0.4, 0.3, 0.2, 0.1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    control: tuple
+    odds_ratios: tuple
+    expect: str = "anywhere"
+    r2: float = 0
+    cluster_size: int = 1
+    icc: float = 0
+    ratio: float = 1
+    alternative: str = "increasing"
+    method: str = "auto"
+
+    @property
+    def probs(self):
+        return shifted(self.control, *self.odds_ratios)
+
+    def estimator(self, rng):
+        return AdjustedOrderTest(
+            alternative=self.alternative, expect=self.expect, method=self.method, rng=rng
+        )
+
+
+@cache
+def planned(plan):
+    latent = {"r2": plan.r2, "cluster_size": plan.cluster_size, "icc": plan.icc}
+    return plan.estimator(0).sample_size(plan.probs, ratio=plan.ratio, **latent)
+
+
+def trial(plan, rng):
+    found = planned(plan)
+    arm = np.repeat(np.arange(len(found.nobs)), found.nobs)
+    site = np.arange(len(arm)) // plan.cluster_size
+    x, site_effect, noise = rng.normal(size=(3, len(arm)))
+    latent = np.sqrt([plan.r2, plan.icc, 1 - plan.r2 - plan.icc]) @ [
+        x,
+        site_effect[site],
+        noise,
+    ]
+    y = (norm.cdf(latent)[:, None] > plan.probs.cumsum(1)[arm, :-1]).sum(1)
+    data = pd.DataFrame({"arm": arm, "y": y, "x": x, "site": site})
+    options = {
+        "covariates": "x" if plan.r2 else None,
+        "cluster": "site" if plan.cluster_size > 1 else None,
+    }
+    test = plan.estimator(rng)
+    res, _ = watched(lambda: test.fit_data(data, group="arm", outcome="y", **options))
+    return {"Planned": found.power, "Power": res.pvalue <= ALPHA}
+
+
+POWER = Section(
+    "Trials planned for 80% power",
+    {
+        "4 levels, odds ratio 1.8": Plan(FOUR, (1.8,)),
+        "7 levels, a covariate, expecting a shift": Plan(RANKIN, (1.62,), "shift", r2=0.3),
+        "4 levels, a covariate, a small trial": Plan(FOUR, (3.5,), r2=0.4),
+        "4 levels, many clusters of 10": Plan(FOUR, (1.6,), cluster_size=10, icc=0.1),
+        "4 levels, few clusters of 20, a covariate, expecting a shift": Plan(
+            FOUR, (2.6,), "shift", r2=0.3, cluster_size=20, icc=0.1
+        ),
+        "3 doses on 3 levels, a covariate": Plan((0.5, 0.3, 0.2), (1.4, 2), r2=0.3),
+    },
+    trial,
+    1000,
+    most={"Power": 0.83},
+    least={"Power": 0.78},
+)
