@@ -41,8 +41,8 @@ def towards_ranks(design: Design, y: Floats) -> Floats:
     proportional odds, and much of the cuts' own at one end.
     """
     residuals = design.residuals(rank_residuals(design)[:, None])
-    scales = _unit_scales(design, y)
-    return y * scales + residuals * (_unit_scales(design, residuals) * (scales > 0))
+    scales = unit_scales(design, y)
+    return y * scales + residuals * (unit_scales(design, residuals) * (scales > 0))
 
 
 def level_steps(design: Design, mix: Floats, is_shift: bool) -> Floats:
@@ -52,18 +52,13 @@ def level_steps(design: Design, mix: Floats, is_shift: bool) -> Floats:
     """
     if not is_shift:
         return mix
-    midranks = pooled_midranks(design)
-    scale = _unit_scales(design, design.residuals(midranks[design.level][:, None]))
-    return mix * _unit_scales(design, cuts(design)) + mix.sum() * scale * np.diff(midranks)
+    totals = np.asarray(np.bincount(design.level, design.mass, design.shape[1]), float)
+    midranks = rank_scores(totals[None])[0] / totals.sum()
+    scale = unit_scales(design, design.residuals(midranks[design.level][:, None]))
+    return mix * unit_scales(design, cuts(design)) + mix.sum() * scale * np.diff(midranks)
 
 
-def pooled_midranks(design: Design) -> Floats:
-    """Each level's mid-rank among all subjects, from -1 to 1."""
-    totals = np.bincount(design.level, design.mass, design.shape[1])
-    return rank_scores(np.asarray(totals, float)[None])[0] / totals.sum()
-
-
-def _unit_scales(design: Design, y: Floats) -> Floats:
+def unit_scales(design: Design, y: Floats) -> Floats:
     """What brings each column to unit spread; 0 for one that does not vary."""
     spreads = np.sqrt(np.einsum("i,ij,ij->j", design.mass, y, y) / design.mass.sum())
     return np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > _NO_SPREAD)

@@ -13,8 +13,9 @@ from ordtest._common.arrays import Floats, Ints
 _MOST_SKEWNESS = {True: 0.1, False: 0.125}
 _LEAST_TERMS = {True: 20.0, False: 3.0}
 FEW_UNITS = 12
-# The z at which sampling weights count as related to the outcome.
-_RELATED = 3
+# Weights count as related to the outcome beyond this z. Their correlation with it times
+# their variance gave sizes of 5.4% at 0.04, 6.9% at 0.08 and 11% at 0.37, in 1,000 subjects.
+_RELATED, _MOST_DRAG = 3, 0.06
 
 
 def effective_units(design: Design) -> Floats:
@@ -27,25 +28,22 @@ def has_few_units(design: Design) -> bool:
 
 
 def has_skewing_weights(design: Design, y: Floats) -> bool:
-    """Whether heavy weights go with one end of the scale in one group, and skew a score.
+    """Whether heavy weights go with opposite ends of the scale in the groups.
 
     Inverse propensities do this. The heaviest are too rare to be in most samples, and
-    without them the score is biased and its variance too small.
+    without them the score is biased and its variance too small. So a sample's own skewness
+    is least in just the trials that reject, and is no guide.
     """
-    if design.weight is None or not y.size:
+    if design.weight is None or not y.any():
         return False
-    weights, count = design.mass / design.count, design.count
+    group, count = design.group, design.count
+    means = np.bincount(group, design.mass) / np.bincount(group, count).clip(1)
+    weights = design.mass / count / means[group]
     terms = design.group_contrasts().sum(1) * y.sum(1)
-    cell_means = np.bincount(design.group, count * np.log(weights)) / np.bincount(
-        design.group, count
-    )
-    products = (terms - np.average(terms, weights=count)) * (
-        np.log(weights) - cell_means[design.group]
-    )
-    is_related = abs(count @ products) > _RELATED * np.sqrt(count @ products**2)
-    terms = weights * terms
-    skewness = abs(count @ terms**3) / max(count @ terms**2, 1e-100) ** 1.5
-    return bool(is_related and skewness > _MOST_SKEWNESS[False])
+    spread = np.cov(terms, np.log(weights), aweights=count, bias=True)
+    correlation = abs(spread[0, 1]) / np.sqrt(spread[0, 0] * spread[1, 1] + 1e-300)
+    is_related = correlation * np.sqrt(count.sum()) > _RELATED
+    return bool(is_related and correlation * np.cov(weights, aweights=count) > _MOST_DRAG)
 
 
 def is_far_from_normal(design: Design, y: Floats, any_difference: bool) -> bool:

@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ordtest._adjusted.columns import pooled_midranks
+from ordtest._adjusted.columns import unit_scales
 from ordtest._adjusted.design import Design, sums_by
 from ordtest._adjusted.permutations import Shuffler
 from ordtest._adjusted.score_cone import ScoreCone
@@ -22,9 +22,10 @@ _NO_VARIANCE = 1e-18
 # With this many strata of fewer units than this, centring takes a share of V that matters.
 _SEVERAL_STRATA = 5
 _SMALL_STRATUM = 25
-# Spreads count as unequal beyond this z, if they add this share to the variance. Less would
-# add under half a point to a size of 5%.
-_UNEQUAL_Z, _UNEQUAL_SHARE = 2, 0.05
+# Spreads count as unequal if they add this share to the variance, which is half a point on
+# a size of 5%, and are this many standard errors apart. Few clusters seldom reach two.
+_UNEQUAL_SHARE = 0.05
+_UNEQUAL_Z = {"subjects": 2, "clusters": 1}
 
 
 class Score:
@@ -99,27 +100,38 @@ class Score:
         return scores * np.sqrt(factors)[:, None]
 
     def _spread_ratio(self, a: Floats) -> float:
-        """The sandwich variance of the ranks' score over that under shuffling, if clearly more.
+        """The scores' sandwich variance over that under shuffling, if it is clearly more.
 
         Shuffling tests that the treatment does nothing at all. The groups' outcomes can be
         alike while covariates predict one group's better, or one's clusters vary more.
         """
-        design, units = self.design, self.units
-        if not units.can_shuffle or design.has_strata_alone:
+        units, y = self.units, self._y
+        if not units.can_shuffle or self.design.has_strata_alone or not self.cone.rank:
             return 1.0
-        ranks = pooled_midranks(design)[design.level][:, None]
-        residuals = self._by_unit(design.residuals(ranks))
-        whole = np.diag(covariance(units, a, residuals))
         if self.by_clusters:
-            squares = (residuals - a @ np.linalg.lstsq(a, residuals, rcond=None)[0]) ** 2
+            y = y - a @ np.linalg.lstsq(a, y, rcond=None)[0]
+        # The best mix lies between one column and all, so each of those counts for half.
+        squares = _mean_squares(units, y) + _mean_squares(units, y.sum(1, keepdims=True))
+        whole = np.diag(covariance(units, a, np.sqrt(squares)[:, None]))
+        if self.by_clusters:
+            members = np.bincount(units.group)[units.group]
+            squares *= members / np.maximum(members - 1, 1)
         else:
-            # The ranks' own spread is the same in groups that are alike.
-            squares = residuals**2 - design.centred(ranks) ** 2
-        weights, squares = units.centred(a**2), units.centred(squares)
-        excess = (units.mass * squares[:, 0]) @ weights
-        noise = np.sqrt(np.diag(covariance(units, weights, squares)))
-        clear = (excess > _UNEQUAL_Z * noise + 1e-12) & (excess > _UNEQUAL_SHARE * whole)
+            # What the level alone explains of a square is the same in groups that are alike.
+            totals = np.bincount(units.level, units.mass).clip(1)
+            squares -= (np.bincount(units.level, units.mass * squares) / totals)[units.level]
+        weights, centred = units.centred(a**2), units.centred(squares[:, None])
+        excess = (units.mass * centred[:, 0]) @ weights
+        noise = np.sqrt(np.diag(covariance(units, weights, centred)))
+        z = _UNEQUAL_Z["clusters" if self.by_clusters else "subjects"]
+        clear = (excess > z * noise + 1e-12) & (excess > _UNEQUAL_SHARE * whole)
         return 1 + float((excess[clear] / whole[clear]).max(initial=0))
+
+
+def _mean_squares(design: Design, y: Floats) -> Floats:
+    """Each row's mean square, over those columns that vary, each at unit spread."""
+    scales = unit_scales(design, y) ** 2
+    return np.einsum("ij,ij,j->i", y, y, scales) / max(np.count_nonzero(scales), 1)
 
 
 def covariance(design: Design, a: Floats, y: Floats) -> Floats:
