@@ -99,9 +99,9 @@ class Planner:
 
     def _search(self, target: float, allocation: Floats, effect: float) -> PowerResult | None:
         @cache
-        def at(least: int) -> PowerResult:
+        def at(least: int, is_rough: bool) -> PowerResult:
             advance(1)
-            return self._at(np.ceil(least * allocation - 1e-9).astype(np.int64))
+            return self._at(np.ceil(least * allocation - 1e-9).astype(np.int64), is_rough)
 
         # A normal approximation gives a first size, and the power found there corrects it.
         chance = ndtri(self._rules[0].alpha)
@@ -111,10 +111,16 @@ class Planner:
         if guess > most * self._unit or not most:
             return None
         start = self._start(guess, target, allocation, most)
+        # Exact tests are slow, so the search does with few of them until its last steps.
+        is_rough = self._settings.method == "exact"
         with progress_bar(None, "size") as advance:
-            guess = start / np.clip((ndtri(at(start).power) - chance) / shift, 0.5, 1.5) ** 2
-            least = _first(lambda n: at(n).power >= target, min(math.ceil(guess), most), most)
-        return None if least is None else at(least)
+            reached = ndtri(at(start, is_rough).power) - chance
+            start = min(math.ceil(start / np.clip(reached / shift, 0.5, 1.5) ** 2), most)
+            least = _first(lambda n: at(n, is_rough).power >= target, start, most)
+            if least and is_rough and not at(least, is_rough).exact:
+                is_rough = False
+                least = _first(lambda n: at(n, False).power >= target, least, most, 0.5 / least)
+        return None if least is None else at(least, is_rough)
 
     def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
         return math.ceil(guess)
@@ -122,9 +128,10 @@ class Planner:
     def _as_units(self, sizes: Ints) -> Ints:
         return sizes
 
-    def _at(self, units: Ints) -> PowerResult:
+    def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:
+        rules = [replace(rule, is_rough=is_rough) for rule in self._rules]
         found = rejection_rates(
-            self._rules, [self._probs], units, self._settings.seed, self._n_sim, self._n_jobs
+            rules, [self._probs], units, self._settings.seed, self._n_sim, self._n_jobs
         )
         return PowerResult(
             tuple(units.tolist()), found.rates.item(), found.se.item(), found.n_sim is None
@@ -170,15 +177,17 @@ class AdjustedPlanner(Planner):
             raise ValueError(f"{problem} Plan more clusters.")
         return sizes // self._unit
 
-    def _at(self, units: Ints) -> PowerResult:
+    def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:
         power, se = (0.0, 0.0) if self._curve.obstacle(units) else self._curve.at(units)
         return PowerResult(tuple((units * self._unit).tolist()), power, se, False)
 
 
-def _first(enough: Callable[[int], bool], guess: int, most: int) -> int | None:
+def _first(
+    enough: Callable[[int], bool], guess: int, most: int, step: float = 0.02
+) -> int | None:
     """Bracket, then bisect, the size at which `enough` turns true."""
     low = high = guess
-    factor = 1.02
+    factor = 1 + step
     while not enough(high):
         if high == most:
             return None

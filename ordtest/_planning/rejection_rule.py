@@ -22,6 +22,8 @@ class Rule:
     alpha: float
     method: str
     n_resamples: int
+    is_rough: bool = False
+    """Whether simulated trials may be decided by their side of the boundary alone."""
 
     @property
     def is_rank(self) -> Bools:

@@ -88,10 +88,11 @@ class _Trials:
                 len(self._tables) if longest <= 4 else max(width, _FREE_WEIGHTS // longest**3)
             )
         with progress_bar(None, "trial") as self._advance:
-            lines = enumerate(self._scores)
-            return np.array(
-                [decide_near_boundary(s, partial(self._test, line), width) for line, s in lines]
-            )
+            lines = [
+                decide_near_boundary(scores, partial(self._test, i), width, self._rule.is_rough)
+                for i, scores in enumerate(self._scores)
+            ]
+        return np.array(lines)
 
     def _test(self, line: int, wanted: Ints) -> Bools:
         new = wanted[~self._known[wanted]]
@@ -150,12 +151,15 @@ def _regressed(rule: Rule, tables: Floats, count: int) -> Floats:
     return features @ np.linalg.lstsq(features[anchors], critical, rcond=1e-6)[0]
 
 
-def decide_near_boundary(scores: Floats, test: Callable[[Ints], Bools], width: int) -> Bools:
+def decide_near_boundary(
+    scores: Floats, test: Callable[[Ints], Bools], width: int, is_rough: bool = False
+) -> Bools:
     """The decisions of `test`, which rejects where the scores are high, give or take.
 
     Bisection finds the boundary. On each side of it, bands of `width` trials, then twice
     as many and so on, get the real test, until one band all but agrees with its side
     and no spot check further out disagrees. A poor score thus costs time, not accuracy.
+    With `is_rough`, the sides alone decide.
     """
     ranked = np.argsort(scores, kind="stable")
     if len(ranked) <= 2 * width:
@@ -167,7 +171,7 @@ def decide_near_boundary(scores: Floats, test: Callable[[Ints], Bools], width: i
     edge = (low + high) // 2
     rejected = np.empty(len(ranked), bool)
     for outwards, expected in ((ranked[:edge][::-1], False), (ranked[edge:], True)):
-        rejected[outwards] = _side(outwards, test, expected, width)
+        rejected[outwards] = expected if is_rough else _side(outwards, test, expected, width)
     return rejected
 
 
