@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
+import numpy as np
+
 from ordtest._validation.counts import Remarks
 
 INVISIBLE = "\ufeff\u200b\x1a"
@@ -42,7 +44,7 @@ def line_blocks(
     """Blocks of lines, each of which ends in a plain line break."""
     rest = b""
     for chunk, is_last in _as_utf8(chunks, encoding, remarks):
-        if any(control in chunk for control in range(9)):
+        if np.frombuffer(chunk, np.uint8).min(initial=9) < 9:
             raise ValueError(
                 "This is not a text file, nor in a format that ordtest reads. Save it as CSV "
                 "or .xlsx, and pack it, if at all, with gzip, bz2, xz or zip."
@@ -76,7 +78,7 @@ def _as_utf8(
     chunk = next(pieces, b"")
     while chunk:
         following = next(pieces, b"")
-        if name or not chunk.isascii() or 0 in chunk or 0x1A in chunk:
+        if name or not chunk.isascii() or 0 in chunk[:1000] or 0x1A in chunk:
             name = name or _encoding_of(chunk, not following, remarks)
             decoder = decoder or codecs.getincrementaldecoder(name)()
             try:

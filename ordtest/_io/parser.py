@@ -2,10 +2,12 @@
 
 import io
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ import pandas as pd
 from ordtest._io.text import Sheet, open_quote, tidy
 from ordtest._validation.counts import Remarks
 from ordtest._validation.vocabulary import MISSING
+
+_THREADS = 3
+_BREAK, _QUOTE = b'\n"'
 
 
 def check_width(line: int, row: Sequence[str], width: int) -> None:
@@ -38,37 +43,79 @@ class Parser:
     def pieces(self, dtypes: dict[int, Any]) -> Iterator[pd.DataFrame]:
         """The columns at these positions. pandas chooses for those whose dtype is None."""
         line, rest = self.start, b""
-        first = _split(self.sheet.data, self.start)[1]
-        for block in chain([first], self.sheet.more() if self.sheet.more else ()):
-            block, rest = rest + block, b""
-            data, lines = self._if_regular(block, dtypes)
-            if data is None:
+        for block, (lines, *trimmed) in self._trimmed_blocks(sorted(dtypes)):
+            if rest or (data := self._if_regular(dtypes, *trimmed)) is None:
                 # A cell with line breaks may go on in the next block.
-                lines = self._checked_lines(block, line)
-                block, rest = _split(block, lines)
+                lines = self._checked_lines(rest + block, line)
+                block, rest = _split(rest + block, lines)
                 data = self._leniently(block, dtypes)
             line += lines
             yield data[list(dtypes)]
         if rest:
             raise ValueError(open_quote(line + 1))
 
-    def _if_regular(self, block: bytes, dtypes: dict[int, Any]) -> tuple[Any, int]:
-        """The rows, or None unless each is one line of no surplus cells; and the lines."""
+    def _trimmed_blocks(self, picked: list[int]) -> Iterator[tuple[bytes, Any]]:
+        first = _split(self.sheet.data, self.start)[1]
+        blocks = chain([first], self.sheet.more() if self.sheet.more else ())
+        ahead: deque[tuple[bytes, Any]] = deque()
+        # NumPy lets other threads run, so the next blocks are trimmed while one is parsed.
+        with ThreadPoolExecutor(_THREADS) as pool:
+            while True:
+                for block in islice(blocks, _THREADS + 1 - len(ahead)):
+                    ahead.append((block, pool.submit(self._trimmed, block, picked)))
+                if not ahead:
+                    return
+                block, work = ahead.popleft()
+                yield block, work.result()
+
+    def _trimmed(self, block: bytes, picked: list[int]) -> tuple[int, bytes, int, list[int]]:
+        """The number of lines; and the text, rows and columns that pandas has to see."""
         codes = np.frombuffer(block, np.uint8)
-        starts = np.append(codes[:1], codes[1:][codes[:-1] == ord("\n")])
-        lines = rows = len(starts)
-        if ((starts <= ord('"')) | (starts == ord(self.sheet.sep))).any():
+        breaks = np.flatnonzero(codes == _BREAK)
+        lines = rows = len(breaks)
+        # A blank line starts with a space, a break, a separator or an empty quote.
+        starts = np.append(0, breaks + 1)[:-1]
+        first = codes[starts]
+        is_gap = (first < _QUOTE) | (first == ord(self.sheet.sep))
+        if is_gap.any() or (codes[starts[first == _QUOTE] + 1] == _QUOTE).any():
             block = self._without_blank_lines(block)
-            rows = block.count(b"\n")
+            rows = np.count_nonzero(np.frombuffer(block, np.uint8) == _BREAK)
+        if self.width > 3 * len(picked) and (narrow := self._cut_out(block, rows, picked)):
+            return lines, narrow, rows, picked
+        # pandas overlooks surplus cells when it picks columns, so pick one past the last.
+        return lines, block, rows, list(range(self.width + (self.width > len(picked))))
+
+    def _if_regular(
+        self, dtypes: dict[int, Any], block: bytes, rows: int, names: list[int]
+    ) -> Any:
+        """The rows, or None unless each is one line without surplus cells."""
         with suppress(pd.errors.ParserError):
-            if len(dtypes) == self.width and len(data := self._read(block, dtypes)) == rows:
-                return data, lines
-        with suppress(pd.errors.ParserError):
-            # pandas overlooks surplus cells when it picks columns, so pick one past the last.
-            data = self._read(block, {**dtypes, self.width: "category"})
-            if len(data) == rows and not any(data[self.width].cat.categories):
-                return data, lines
-        return None, lines
+            data = self._read(block, dtypes, names)
+            if len(data) == rows and not (
+                self.width in data and any(data[self.width].unique())
+            ):
+                return data
+        return None
+
+    def _cut_out(self, block: bytes, rows: int, picked: list[int]) -> bytes:
+        """Only these columns, if each separator parts two cells. This is far quicker."""
+        codes, sep = np.frombuffer(block, np.uint8), ord(self.sheet.sep)
+        is_end = codes == sep
+        is_end |= codes == _BREAK
+        ends = np.flatnonzero(is_end)
+        is_even = len(ends) == rows * self.width and rows and sep != ord(" ")
+        if not is_even or (codes[ends[self.width - 1 :: self.width]] != _BREAK).any():
+            return b""
+        if _QUOTE in block:
+            quoted = np.searchsorted(ends, np.flatnonzero(codes == _QUOTE))
+            if not np.array_equal(quoted[::2], quoted[1::2]):
+                return b""
+        cells = (self.width * np.arange(rows)[:, None] + picked).ravel()
+        sizes = ends[cells] - np.where(cells, ends[cells - 1], -1)
+        stops = sizes.cumsum()
+        narrow = codes[np.repeat(ends[cells] + 1 - stops, sizes) + np.arange(stops[-1])]
+        narrow[stops[len(picked) - 1 :: len(picked)] - 1] = _BREAK
+        return narrow.tobytes()
 
     def _checked_lines(self, block: bytes, before: int) -> int:
         """Go slowly, to name a line that is at fault, and count the lines of whole rows."""
@@ -79,27 +126,31 @@ class Parser:
         return line - before
 
     def _leniently(self, block: bytes, dtypes: dict[int, Any]) -> pd.DataFrame:
+        block, names = self._without_blank_lines(block), list(range(self.width + 1))
         try:
-            return self._read(self._without_blank_lines(block), {**dtypes, self.width: str})
+            return self._read(block, dtypes, names)
         except pd.errors.ParserError as error:
             if "memory" in str(error):
                 raise MemoryError from None
             raise ValueError("The file is not valid CSV. Check its quotes.") from None
 
-    def _read(self, block: bytes, dtypes: dict[int, Any]) -> pd.DataFrame:
+    def _read(self, block: bytes, dtypes: dict[int, Any], names: list[int]) -> pd.DataFrame:
         # A first row of our own sets the width, and keeps pandas from taking words for truths.
-        sep, width = self.sheet.sep, max(self.width, max(dtypes) + 1)
-        first = sep.join('""' if dtypes.get(j) else "0" for j in range(width))
+        sep = self.sheet.sep
+        if self.width in names:
+            dtypes = {**dtypes, self.width: "category"}
+        first = sep.join('""' if dtypes.get(j) else "0" for j in names)
         data = pd.read_csv(
             io.BytesIO(f"{first}\n".encode() + block),
             sep=sep,
             header=None,
+            names=names,
             usecols=list(dtypes) if self.width in dtypes else None,
             dtype={j: dtype for j, dtype in dtypes.items() if dtype},
             na_values={j: MISSING for j, dtype in dtypes.items() if not dtype},
             keep_default_na=False,
             decimal="." if self.decimal == sep else self.decimal,
-            skipinitialspace=True,
+            skipinitialspace=b" " in block,
             skip_blank_lines=False,
             low_memory=False,
         )

@@ -63,7 +63,8 @@ class Sheet:
                     f"Line {line:,} has more cells than the limit of {MAX_COLUMNS:,}. Save "
                     "only the columns that you need."
                 )
-            if any(record) and any(row := tuple(map(tidy, record))):
+            is_tidy = not re.search("[^!-~]|_x000D_", "".join(record))
+            if any(row := tuple(record if is_tidy else map(tidy, record))):
                 rows[line] = row
                 cells += len(row)
         if self.more is None and line < self.data.count(b"\n"):

@@ -13,6 +13,7 @@ from pytest import approx
 from ordtest import AdjustedOrderTest, LROrderTest, datasets
 from ordtest._arguments import EXAMPLES
 from ordtest._cli import main
+from ordtest._common.output import write_whole
 from tests.adjusted.trials import COLUMNS, trial
 from tests.oracles import TABLES, subjects
 
@@ -196,3 +197,74 @@ def test_what_an_option_cannot_do_is_said_once(run, arthritis):
     )
     assert (status, err.count("\n")) == (0, 1)
     assert "font lacks" in err
+
+
+def test_the_best_level_an_expected_shift_and_alpha(run, arthritis):
+    flags = ["--best", "Marked", "--expect", "shift", "--alpha", "0.01", "--format", "json"]
+    expected = AdjustedOrderTest(expect="shift").fit(arthritis, best="Marked")
+    assert json.loads(run("table.csv", *flags)[1]) == expected.to_dict(alpha=0.01)
+    assert "must be an end" in run("table.csv", "--best", "Some")[2]
+
+
+def test_no_output_replaces_the_input_or_another(run, tmp_path):
+    before = (tmp_path / "table.csv").read_bytes()
+    (tmp_path / "soft.html").symlink_to("table.csv")
+    os.link("table.csv", "hard.png")
+    for flags in (
+        ["--report", str(tmp_path / "table.csv")],
+        ["--report", "soft.html"],
+        ["--plot", "hard"],
+        ["--plot", "new.png", "--report", "./new.png"],
+    ):
+        status, _, err = run("table.csv", *flags)
+        assert (status, "are one file" in err) == (2, True)
+    assert (tmp_path / "table.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("flag", ["--plot", "--report"])
+def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch, flag):
+    def fail(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "old.png").write_text("old")
+    before = set(tmp_path.iterdir())
+    monkeypatch.setattr(os, "fsync", fail)
+    assert "No space left" in run("table.csv", flag, "old.png")[2]
+    assert ((tmp_path / "old.png").read_text(), set(tmp_path.iterdir())) == ("old", before)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links, modes and pipes")
+def test_an_output_keeps_its_link_and_its_mode_and_may_be_a_pipe(tmp_path):
+    target, link = tmp_path / "target", tmp_path / "link"
+    target.touch(0o600)
+    link.symlink_to(target)
+    write_whole(link, b"new")
+    assert (link.is_symlink(), target.read_bytes()) == (True, b"new")
+    assert target.stat().st_mode & 0o777 == 0o600
+    reading, writing = os.pipe()
+    write_whole(f"/dev/fd/{writing}", b"piped")
+    os.close(writing)
+    with open(reading, "rb") as pipe:
+        assert pipe.read() == b"piped"
+
+
+def test_the_last_of_two_values_wins_with_a_warning(run):
+    _, out, err = run("table.csv", "--format", "csv", "--format", "json", "--rng=1", "--seed=1")
+    assert (json.loads(out)["nobs"], err.count("\n")) == (84, 1)
+    assert "--format takes one value" in err
+
+
+def test_an_interruption_is_one_line(run, monkeypatch):
+    def interrupt(*args, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(LROrderTest, "fit", interrupt)
+    assert run("table.csv") == (130, "", "ordtest: error: Interrupted.\n")
+
+
+def test_standard_input_and_a_listed_na(run, monkeypatch, arthritis):
+    content = subjects(arthritis.rename(index={"Placebo": "NA"})).to_csv().encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    orders = ["--row-order", "NA", "Treated", "--col-order", *arthritis.columns]
+    _, out, err = run("-", *ROWS[1:], *orders, "--format", "json")
+    assert (json.loads(out)["nobs"], err) == (84, "")

@@ -1,16 +1,18 @@
 """Workbooks in their three formats: what they hide, and what would be ruinous to expand."""
 
 import io
+import re
 import sys
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
 
 from ordtest import LROrderTest, OrdtestWarning
-from ordtest._io import worksheet
+from ordtest._io import reader, worksheet
 
 TABLE = [["arm", "None", "Some", "Marked"], ["Placebo", 29, 7, 7], ["Treated", 13, 7, 21]]
 COUNTS = [row[1:] for row in TABLE[1:]]
@@ -164,3 +166,52 @@ def test_without_xlrd_an_old_workbook_says_what_to_install(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "xlrd", None)
     with pytest.raises(ImportError, match="pip install xlrd"):
         read(xls(TABLE))
+
+
+def edited(content, old, new):
+    data = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(data, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub(old, new, source.read(name)))
+    return data.getvalue()
+
+
+def test_a_formula_of_text_needs_a_value_too(read):
+    content = xlsx([["arm", "y"], ["A", 1], ["B", "=1+2"]])
+    formula = rb'<c r="B3">.*?</c>'
+    with pytest.raises(ValueError, match=r"'B3' were never calculated"):
+        read(edited(content, formula, b'<c r="B3" t="str"><f>1</f></c>'), **COLUMNS)
+    empty = edited(content, formula, b'<c r="B3" t="str"><f>""</f><v></v></c>')
+    assert list(read(empty, **COLUMNS)["y"].isna()) == [False, True]
+
+
+def test_cells_without_addresses(read):
+    assert read(edited(xlsx(TABLE), rb' r="\w+"', b"")).to_numpy().tolist() == COUNTS
+
+
+def test_a_stray_cell_in_the_last_corner(read):
+    def far(sheet):
+        sheet["XFD1048576"] = "x"
+
+    with pytest.warns(OrdtestWarning, match="stray cell"):
+        assert read(xlsx(TABLE, change=far)).to_numpy().tolist() == COUNTS
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "odf"])
+def test_dates_truths_and_carriage_returns(read, engine):
+    data = io.BytesIO()
+    days = pd.to_datetime(["2020-01-01"] * 3 + ["2020-01-02"])
+    columns = {"arm": [True, False] * 2, "y": ["a_x000D_", "a", "a ", "b"], "day": days}
+    pd.DataFrame(columns).to_excel(data, engine=engine, sheet_name="R&D")
+    for day in ("2020-01-01", "2020-01-01 00:00:00"):
+        rows = read(data.getvalue(), **COLUMNS, where={"day": day}, sheet="R&D")
+        assert rows.to_numpy().tolist() == [["True", "a"], ["False", "a"], ["True", "a"]]
+
+
+def test_the_limits_on_size(read, monkeypatch):
+    monkeypatch.setattr(worksheet, "MAX_CHARACTERS", 10**5)
+    with pytest.raises(ValueError, match="100,000 characters"):
+        read(xlsx([["x" * 30_000] * 2] * 20))
+    monkeypatch.setattr(reader, "MAX_WORKBOOK_BYTES", 10**4)
+    with pytest.raises(ValueError, match="for a workbook when unpacked"):
+        read(xlsx(TABLE))
