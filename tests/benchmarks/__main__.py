@@ -1,16 +1,23 @@
-"""Print speed, accuracy and scaling as Markdown tables."""
+"""Print speed, accuracy and scaling as Markdown tables.
 
+`python -m tests.benchmarks WORD` runs only the rows whose names hold WORD, or the section
+"import", "scaling" or "reading".
+"""
+
+import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ordtest import ChiBarSquared, LROrderTest, OrdtestWarning, power_study
-from tests.benchmarks.corners import corners
+from tests.benchmarks.corners import CORNERS
 from tests.benchmarks.inputs import RNG, batch
+from tests.benchmarks.long_scales import LONG_SCALES
 from tests.benchmarks.reading import reading
 from tests.benchmarks.scaling import scaling
-from tests.benchmarks.timing import duration, import_seconds, in_units, seconds, unit
+from tests.benchmarks.timing import Job, duration, import_seconds, in_units, seconds, unit
 from tests.oracles import REFERENCE, TABLES, TRAUMA, ULCER, statistic, stirling
 
 DEFAULT, DIRECT, EXACT = (
@@ -57,95 +64,109 @@ def study_error():
     return f"133 sizes within {error:.0e} of the 6-decimal reference"
 
 
-def speed():
-    def pvalue(test):
-        return lambda table: test.fit(table).pvalue
+def pvalue(test):
+    return lambda table: test.fit(table).pvalue
 
-    def ulcer_error(test):
-        error = abs(test.fit(ULCER).statistic - statistic(ULCER))
-        return f"G² within {max(error, 1e-15):.0e} of rational arithmetic"
 
-    weights = np.abs(ChiBarSquared.simple_order([1] * 13).weights - stirling(13)).max()
-    trauma, large = DEFAULT.fit(TRAUMA), EXACT.fit(LARGE_TRIAL)
-    exact = relative(EXACT.fit(REMDESIVIR["counts"]).pvalue, REMDESIVIR["pvalue_exact"])
-    limit = DIRECT.fit(LARGE_TRIAL).pvalue
-    grids = [[0], np.linspace(-1.5, 3, 301)]
-    jobs = [
-        (
-            "Default `fit`, 2×4 DataFrame",
-            1.5,
-            pvalue(DEFAULT),
-            [pd.DataFrame(t, ["a", "b"], list("wzyx")) for t in near(ULCER, 201)],
-            1,
-            ulcer_error(DEFAULT),
-        ),
-        (
-            "Direct `fit`, 2×4 array",
-            0.15,
-            pvalue(DIRECT),
-            near(ULCER, 1001),
-            1,
-            ulcer_error(DIRECT),
-        ),
-        (
-            "Weights for 13 levels",
-            0.5,
-            ChiBarSquared.simple_order,
-            RNG.integers(5, 200, (201, 13)),
-            1,
-            f"within {weights:.0e} of Stirling numbers",
-        ),
-        (
-            "`fit_many`, 2×3, per table",
-            1 / 3000,
-            DEFAULT.fit_many,
-            [batch(3, 100_000) for _ in range(6)],
-            100_000,
-            batch_error(3),
-        ),
-        (
-            "`fit_many`, 2×7, per table",
-            1 / 100,
-            DEFAULT.fit_many,
-            [batch(7, 5000) for _ in range(6)],
-            5000,
-            batch_error(7),
-        ),
-        (
-            "Exact p-value, remdesivir",
-            50,
-            pvalue(EXACT),
-            near(REMDESIVIR["counts"], 8),
-            1,
-            f"within {exact} (relative) of the 6-digit reference",
-        ),
-        (
-            "Exact p-value, n = 4,000, 7 levels",
-            None,
-            pvalue(EXACT),
-            near(LARGE_TRIAL, 4),
-            1,
-            f"G² = {large.statistic:.1f}, p = {large.pvalue:.3g}; asymptotic {limit:.3g}",
-        ),
-        (
-            "Default `fit`, 4×5",
-            8,
-            pvalue(DEFAULT),
-            near(TRAUMA, 8),
-            1,
-            f"p = {trauma.pvalue:.5f} ± {trauma.pvalue_se:.5f}; R gives 0.00169",
-        ),
-        ("The paper's 2×3 study", 2000, paper_study, grids, 1, study_error()),
-        *corners(),
-    ]
+def ulcer_error(test):
+    error = abs(test.fit(ULCER).statistic - statistic(ULCER))
+    return f"G² within {max(error, 1e-15):.0e} of rational arithmetic"
+
+
+def weights_error():
+    error = np.abs(ChiBarSquared.simple_order([1] * 13).weights - stirling(13)).max()
+    return f"within {error:.0e} of Stirling numbers"
+
+
+def exact_error():
+    error = relative(EXACT.fit(REMDESIVIR["counts"]).pvalue, REMDESIVIR["pvalue_exact"])
+    return f"within {error} (relative) of the 6-digit reference"
+
+
+def exact_against_limit():
+    res, limit = EXACT.fit(LARGE_TRIAL), DIRECT.fit(LARGE_TRIAL).pvalue
+    return f"G² = {res.statistic:.1f}, p = {res.pvalue:.3g}; asymptotic {limit:.3g}"
+
+
+def trauma_against_r():
+    res = DEFAULT.fit(TRAUMA)
+    return f"p = {res.pvalue:.5f} ± {res.pvalue_se:.5f}; R gives 0.00169"
+
+
+JOBS = [
+    Job(
+        "Default `fit`, 2×4 DataFrame",
+        1.5,
+        pvalue(DEFAULT),
+        lambda: [pd.DataFrame(t, ["a", "b"], list("wzyx")) for t in near(ULCER, 201)],
+        partial(ulcer_error, DEFAULT),
+    ),
+    Job(
+        "Direct `fit`, 2×4 array",
+        0.15,
+        pvalue(DIRECT),
+        partial(near, ULCER, 1001),
+        partial(ulcer_error, DIRECT),
+    ),
+    Job(
+        "Weights for 13 levels",
+        0.5,
+        ChiBarSquared.simple_order,
+        partial(RNG.integers, 5, 200, (201, 13)),
+        weights_error,
+    ),
+    Job(
+        "`fit_many`, 2×3, per table",
+        1 / 3000,
+        DEFAULT.fit_many,
+        lambda: [batch(3, 100_000) for _ in range(6)],
+        partial(batch_error, 3),
+        items=100_000,
+    ),
+    Job(
+        "`fit_many`, 2×7, per table",
+        1 / 100,
+        DEFAULT.fit_many,
+        lambda: [batch(7, 5000) for _ in range(6)],
+        partial(batch_error, 7),
+        items=5000,
+    ),
+    Job(
+        "Exact p-value, remdesivir",
+        50,
+        pvalue(EXACT),
+        partial(near, REMDESIVIR["counts"], 8),
+        exact_error,
+    ),
+    Job(
+        "Exact p-value, n = 4,000, 7 levels",
+        None,
+        pvalue(EXACT),
+        partial(near, LARGE_TRIAL, 4),
+        exact_against_limit,
+    ),
+    Job("Default `fit`, 4×5", 8, pvalue(DEFAULT), partial(near, TRAUMA, 8), trauma_against_r),
+    Job(
+        "The paper's 2×3 study",
+        2000,
+        paper_study,
+        lambda: [[0], np.linspace(-1.5, 3, 301)],
+        study_error,
+    ),
+    *CORNERS,
+    *LONG_SCALES,
+]
+
+
+def speed(jobs):
     print("| Job | Time | Units | Target | Accuracy |\n|---|--:|--:|--:|---|")
     units = []
-    for name, target, job, inputs, count, accuracy in jobs:
+    for name, target, run, inputs, accuracy, items in jobs:
         units.append(unit())
-        time = seconds(job, inputs) / count
+        time = seconds(run, inputs()) / items
         ratio = time / units[-1]
         goal = "" if target is None else in_units(target) + " (missed)" * (ratio > target)
-        print(f"| {name} | {duration(time)} | {in_units(ratio)} | {goal} | {accuracy} |")
+        print(f"| {name} | {duration(time)} | {in_units(ratio)} | {goal} | {accuracy()} |")
     print(f"\nOne unit: {duration(np.median(units))}\n")
 
 
@@ -156,10 +177,19 @@ def imports():
         print(f"| `{statement}` | {import_seconds(statement) / base:.2f} |")
 
 
+def main(word=""):
+    jobs = [job for job in JOBS if word.lower() in job.name.lower()]
+    sections = {"import": imports, "scaling": scaling, "reading": reading}
+    picked = [section for name, section in sections.items() if word.lower() in ("", name)]
+    if not jobs and not picked:
+        sys.exit(f"No row's name holds {word!r}, and the sections are {', '.join(sections)}.")
+    if jobs:
+        speed(jobs)
+    for section in picked:
+        section()
+
+
 if __name__ == "__main__":
-    # Random tables are sometimes sparse, which is no concern here.
-    warnings.filterwarnings("ignore", ".*sparse", OrdtestWarning)
-    speed()
-    imports()
-    scaling()
-    reading()
+    # Random tables are sometimes sparse or point the other way, which is no concern here.
+    warnings.simplefilter("ignore", OrdtestWarning)
+    main(" ".join(sys.argv[1:]))

@@ -4,7 +4,9 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from collections.abc import Callable
 from statistics import median
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -57,3 +59,14 @@ def in_units(ratio):
 def duration(time):
     scale, name = (1, "s") if time >= 1 else (1e3, "ms") if time >= 1e-3 else (1e6, "µs")
     return f"{time * scale:.3g} {name}"
+
+
+class Job(NamedTuple):
+    """A row of the table. `inputs` and `accuracy` are called only if it is picked."""
+
+    name: str
+    target: float | None
+    run: Callable
+    inputs: Callable
+    accuracy: Callable
+    items: int = 1

@@ -15,6 +15,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from ordtest import LROrderTest, SolverError
 from ordtest._core import paper, restricted_mle
+from ordtest._core.hypothesis import LIKELIHOOD_RATIO, Hypothesis
 from ordtest._core.paper import independence
 from ordtest._core.restricted_mle import certify
 from tests.oracles import TRAUMA, ULCER, fit, optimality_gap, pooled_fit, random_table
@@ -46,7 +47,7 @@ def test_larger_tables_meet_the_optimality_conditions(rng, kind):
         assert optimality_gap(table, direct.fittedvalues) < 1e-10
         assert_allclose(cone.fittedvalues, direct.fittedvalues, rtol=1e-9, atol=1e-10)
         assert cone.statistic == approx(direct.statistic, rel=1e-10)
-        assert not any("direct solver" in note for note in cone._analysis.given_notes)
+        assert Hypothesis(LIKELIHOOD_RATIO, 1).fit_by_cone(table.astype(float))[1] is None
 
 
 @pytest.mark.parametrize("shape", [(3, 101), (101, 3), (5, 21), (15, 15)])
@@ -82,7 +83,7 @@ def test_many_levels(rng, solver):
     "table", [ULCER[::-1], [[3, 6, 9], [7, 14, 21]], [[1, 5, 9], [4, 4, 4], [8, 3, 1]]]
 )
 def test_the_wrong_way_gives_exactly_zero(table, scale, solver):
-    res = LROrderTest(solver=solver).fit(np.array(table) * scale)
+    res = fit(np.array(table) * scale, solver=solver)
     assert (res.statistic, res.pvalue) == (0, 1)
     assert (res.statistics().to_numpy() == [0, 1, 0, 1]).all()
 
@@ -168,6 +169,7 @@ def test_the_certificate_rejects_each_kind_of_wrong_fit():
             certify(table, wrong)
 
 
+@pytest.mark.filterwarnings("ignore::ordtest.OrdtestWarning")
 def test_threads_agree_and_leave_the_warning_filters_alone(rng):
     tables = [rng.integers(1, 30, (2, 4)) for _ in range(48)]
 

@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from ordtest import ChiBarSquared, LROrderTest, SolverError
 from ordtest._core import other_orders
+from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.interior_point import cumulative_fit
 from ordtest._core.other_orders import certify_hazards, certify_stochastic
 from tests.oracles import ORDERS, TRAUMA, ULCER, WIDER, fit, random_table
@@ -89,9 +90,8 @@ def test_g2_never_falls_along_the_chain_and_the_solvers_agree(rng, kind):
         for res in weaker:
             cone = quick(table, order=res.order, solver="cvxpy")
             assert cone.statistic == approx(res.statistic, rel=1e-10, abs=noise)
-            assert (
-                not cone._analysis.given_notes or "direct" not in cone._analysis.given_notes[-1]
-            )
+            hypothesis = Hypothesis(other_orders.ORDERS[res.order], 1)
+            assert hypothesis.fit_by_cone(table.astype(float))[1] is None
             shares = res.fittedvalues.to_numpy() / res.table.to_numpy().sum(1)[:, None]
             assert slacks(shares, res.order).min() > -1e-12
             assert ratio.statistic - noise <= res.statistic <= weaker[-1].statistic + noise
