@@ -317,7 +317,7 @@ class AdjustedOrderTest(Estimator):
         icc : float, default 0
             The share of the latent variance that lies between clusters.
         n_sim : int, optional
-            Simulate this many trials; 3,000 by default. Large trials need none.
+            Simulate this many trials; 5,000 by default. Large trials need none.
         n_jobs, progress
             As in `LROrderTest.fit_many`.
 
@@ -334,7 +334,7 @@ class AdjustedOrderTest(Estimator):
         --------
         >>> from ordtest import AdjustedOrderTest
         >>> probs = [[0.5, 0.3, 0.2], [0.3, 0.3, 0.4]]
-        >>> round(AdjustedOrderTest(rng=0).power(probs, 50, r2=0.3).power, 1)
+        >>> round(AdjustedOrderTest(rng=0).power(probs, 45, r2=0.3).power, 1)
         0.8
         """
         from ordtest._planning.power import AdjustedPlanner

@@ -18,13 +18,13 @@ from ordtest._inference.score_tests import score_test
 from ordtest._inference.settings import Settings
 from ordtest._planning.latent_model import LatentModel
 
-_NORMAL_DRAWS, _TRIALS = 20_000, 3_000
+_NORMAL_DRAWS, _TRIALS = 40_000, 5_000
 # With more subjects and more units than these, normal theory needs no correction.
 _MANY_SUBJECTS, _MANY_UNITS = 5_000, 200
 # Groups of more units than this are simulated at the nearest size of a geometric series.
 _FEW_UNITS, _SERIES = 16, 1.3
-# Trials get the real test until those that do not add less than this to the standard error.
-_UNTESTED_ERROR = 0.004
+# Trials get the real test until the rest add less than this, over the trials, to the variance.
+_UNTESTED_VARIANCE = 0.04
 # A simulated trial is shuffled enough to have this many draws beyond its critical value.
 _HITS = 100
 _TRIALS_PER_TASK = 25
@@ -47,9 +47,10 @@ class AdjustedPower:
         self._simulated, self._limit = cache(self._simulate), cache(self._large_sample)
 
     def obstacle(self, units: Ints) -> str:
-        """Why so few clusters could never reject; empty if they could."""
+        """Why so few units could never reject; empty if they could."""
         if self._model.cluster_size == 1:
-            return ""
+            is_saturated = self._model.r2 and units.sum() <= 3
+            return "A covariate leaves so few subjects nothing to test." if is_saturated else ""
         clusters = f"With {' + '.join(map(str, units))} clusters"
         if self._settings.method == "asymptotic":
             scores = (len(units) - 1) * (self._model.probs.shape[1] - 1)
@@ -72,7 +73,7 @@ class AdjustedPower:
         steps = np.rint(np.log(units / _FEW_UNITS) / np.log(_SERIES))
         near = np.where(units > _FEW_UNITS, np.rint(_FEW_UNITS * _SERIES**steps), units)
         power, se = self._simulated(tuple(near.astype(int).tolist()))
-        if (near == units).all():
+        if (near == units).all() or power in (0, 1):
             return power, se
         # On the probit scale, the error of normal theory falls as one over the size.
         powers = [power, self.normal_theory(near), self.normal_theory(units)]
@@ -126,7 +127,7 @@ class AdjustedPower:
         rough = self._run(partial(_rough_statistics, *job, residuals), np.arange(total), length)
         ranked, rejected = rough.argsort(kind="stable"), np.full(total, np.nan)
         gap, low, high, untested = 2 ** max(total.bit_length() - 6, 0), 0, total, math.inf
-        while untested > _UNTESTED_ERROR**2:
+        while untested > _UNTESTED_VARIANCE / total:
             ranks = np.arange(0, total, gap)
             new = ranks[(low <= ranks) & (ranks < high) & np.isnan(rejected[ranks])]
             pvalues = self._run(partial(_pvalues, *job), ranked[new], _TRIALS_PER_TASK)

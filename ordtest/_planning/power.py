@@ -174,7 +174,7 @@ class AdjustedPlanner(Planner):
                 f"{self._unit}; got {', '.join(map(str, sizes))}."
             )
         if problem := self._curve.obstacle(sizes // self._unit):
-            raise ValueError(f"{problem} Plan more clusters.")
+            raise ValueError(f"{problem} Plan a larger trial.")
         return sizes // self._unit
 
     def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:

@@ -74,7 +74,7 @@ POWER = Section(
         "4 levels, a covariate, a small trial": Plan(FOUR, (3.5,), r2=0.4),
         "4 levels, many clusters of 10": Plan(FOUR, (1.6,), cluster_size=10, icc=0.1),
         "4 levels, few clusters of 20, a covariate, expecting a shift": Plan(
-            FOUR, (2.6,), "shift", r2=0.3, cluster_size=20, icc=0.1
+            FOUR, (2.47,), "shift", r2=0.3, cluster_size=20, icc=0.1
         ),
         "3 doses on 3 levels, a covariate": Plan((0.5, 0.3, 0.2), (1.4, 2), r2=0.3),
     },
