@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ordtest._io.selection import check_rows
 from ordtest._io.text import Sheet, open_quote, tidy
 from ordtest._validation.counts import Remarks
 from ordtest._validation.vocabulary import MISSING
@@ -50,6 +51,7 @@ class Parser:
                 block, rest = _split(rest + block, lines)
                 data = self._leniently(block, dtypes)
             line += lines
+            check_rows(line - self.start)
             yield data[list(dtypes)]
         if rest:
             raise ValueError(open_quote(line + 1))
@@ -79,7 +81,7 @@ class Parser:
         is_gap = (first < _QUOTE) | (first == ord(self.sheet.sep))
         if is_gap.any() or (codes[starts[first == _QUOTE] + 1] == _QUOTE).any():
             block = self._without_blank_lines(block)
-            rows = np.count_nonzero(np.frombuffer(block, np.uint8) == _BREAK)
+            rows = block.count(b"\n")
         if self.width > 3 * len(picked) and (narrow := self._cut_out(block, rows, picked)):
             return lines, narrow, rows, picked
         # pandas overlooks surplus cells when it picks columns, so pick one past the last.
@@ -158,7 +160,7 @@ class Parser:
 
     def _without_blank_lines(self, block: bytes) -> bytes:
         gaps = b"[ \t%s]*" % re.escape(self.sheet.sep.encode())
-        return re.sub(b'\n%s(?:""%s){0,999}(?=\n)' % (gaps, gaps), b"", b"\n" + block)[1:]
+        return re.sub(b'\n\n*%s(?:""%s){0,999}(?=\n)' % (gaps, gaps), b"", b"\n" + block)[1:]
 
 
 def _split(block: bytes, lines: int) -> tuple[bytes, bytes]:
