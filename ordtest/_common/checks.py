@@ -12,7 +12,6 @@ MAX_ODDS_RATIOS = 200
 MAX_ADJUSTED_ENTRIES = 10**8
 # SciPy's binomial tails take the number of draws as a 32-bit integer.
 MAX_DRAWS = 2**31 - 1
-MAX_FILE_BYTES = 50_000_000
 
 # Work is counted in steps of roughly 50 ns, never timed, so that one table gets one
 # method on every machine.

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ordtest import read_table
-from tests.benchmarks.timing import seconds
 
 BLOCK = 10_000
 FILES = [
@@ -35,6 +35,16 @@ def write(path, rows, others, has_id):
             )
 
 
+def seconds(job, path):
+    """The least of three runs, by the clock and in processor time: both readers use threads."""
+    runs = []
+    for _ in range(3):
+        start = time.perf_counter(), time.process_time()
+        job(path)
+        runs.append(np.subtract((time.perf_counter(), time.process_time()), start))
+    return np.min(runs, axis=0)
+
+
 def process_megabytes(path):
     """The peak of a whole process that reads the file. This needs Linux."""
     code = (
@@ -50,14 +60,15 @@ def reading():
         partial(read_table, group="arm", outcome="y"),
         partial(pd.read_csv, usecols=["arm", "y"]),
     )
-    print("\n| Two columns of a CSV file | Seconds | Times `pd.read_csv` | Peak memory, MB |")
-    print("|---|--:|--:|--:|")
+    print("\n| CSV file | Seconds | Times pandas' | In processor time | Peak memory, MB |")
+    print("|---|--:|--:|--:|--:|")
     for name, *shape in FILES:
         with TemporaryDirectory() as folder:
             write(path := Path(folder, "rows.csv"), *shape)
-            ours, theirs = (seconds(job, [path] * 4) for job in jobs)
+            ours, theirs = (seconds(job, path) for job in jobs)
             memory = process_megabytes(path)
-        print(f"| {name} | {ours:.2f} | {ours / theirs:.1f} | {memory:.0f} |")
+        clock, processor = ours / theirs
+        print(f"| {name} | {ours[0]:.2f} | {clock:.1f} | {processor:.1f} | {memory:.0f} |")
 
 
 if __name__ == "__main__":
