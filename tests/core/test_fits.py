@@ -15,6 +15,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from ordtest import LROrderTest, SolverError
 from ordtest._core import paper, restricted_mle
+from ordtest._core.divergence import KULLBACK
 from ordtest._core.hypothesis import LIKELIHOOD_RATIO, Hypothesis
 from ordtest._core.paper import independence
 from ordtest._core.restricted_mle import certify
@@ -40,14 +41,15 @@ def test_two_rows_match_exact_arithmetic(rng, kind, solver):
 
 @KINDS
 def test_larger_tables_meet_the_optimality_conditions(rng, kind):
+    rising = Hypothesis(LIKELIHOOD_RATIO, 1)
     for _ in range(25):
-        table = random_table(rng, *rng.integers(3, 11, 2), kind)
-        cone, direct = (fitted(table, solver=each) for each in ("cvxpy", "direct"))
-        assert optimality_gap(table, cone.fittedvalues) < 1e-10
-        assert optimality_gap(table, direct.fittedvalues) < 1e-10
-        assert_allclose(cone.fittedvalues, direct.fittedvalues, rtol=1e-9, atol=1e-10)
-        assert cone.statistic == approx(direct.statistic, rel=1e-10)
-        assert Hypothesis(LIKELIHOOD_RATIO, 1).fit_by_cone(table.astype(float))[1] is None
+        table = random_table(rng, *rng.integers(3, 11, 2), kind).astype(float)
+        (cone, failure), direct = rising.fit_by_cone(table), rising.fit(table[None])
+        assert failure is None
+        assert optimality_gap(table, cone.restricted[0]) < 1e-10
+        assert optimality_gap(table, direct.restricted[0]) < 1e-10
+        assert_allclose(cone.restricted, direct.restricted, rtol=1e-9, atol=1e-10)
+        assert_allclose(*(paper.s_statistic(each, KULLBACK) for each in (cone, direct)), 1e-10)
 
 
 @pytest.mark.parametrize("shape", [(3, 101), (101, 3), (5, 21), (15, 15)])
