@@ -285,6 +285,8 @@ def t_statistic(fits: Fits, phi: Divergence) -> Floats:
 
 def s_statistic(fits: Fits, phi: Divergence) -> Floats:
     """S (25), which is (35) in the power family. At lambda = 1 it is X2, (21) and (23)."""
+    if fits.restricted_is_null.all():
+        return np.zeros(len(fits.null))
     return distance(phi, fits.restricted_to_null)
 
 

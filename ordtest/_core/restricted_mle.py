@@ -37,13 +37,17 @@ from ordtest._core.tuning import LEAST_CURVATURE, RATIO_TOLERANCE, SHARE_TOLERAN
 
 def restricted_fit(tables: Floats, start: Floats | None = None) -> Floats:
     """The certified fits of a stack: direct, or refined from log counts `start`."""
+    is_null = all_constraints_bind(tables)
+    if is_null.all():
+        # Usual against a clear trend. That check is this fit's certificate, in whole numbers.
+        return independence(tables)
     if start is not None or min(tables.shape[1:]) > 2:
         fitted = newton_fit(tables, start)
     elif tables.shape[1] == 2:
         fitted = isotonic_fit(tables)
     else:
         fitted = isotonic_fit(tables.swapaxes(1, 2)).swapaxes(1, 2)
-    fitted = snapped(fitted, tables, already_ordered(tables), all_constraints_bind(tables))
+    fitted = snapped(fitted, tables, already_ordered(tables), is_null)
     certify(tables, fitted)
     return fitted
 
@@ -80,7 +84,8 @@ def require(*, margins: Any, order: Any, maximum: Any) -> None:
 def snapped(fitted: Floats, tables: Floats, is_data: Bools, is_null: Bools) -> Floats:
     """Overwrite the fits that equal the data, or independence, with exact copies."""
     np.copyto(fitted, tables, where=is_data[:, None, None])
-    np.copyto(fitted, independence(tables), where=is_null[:, None, None])
+    if is_null.any():
+        np.copyto(fitted, independence(tables), where=is_null[:, None, None])
     return fitted
 
 
