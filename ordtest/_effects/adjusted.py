@@ -26,7 +26,8 @@ from ordtest._effects.superiority import Superiority, placements, table_superior
 # If a group typically has fewer units than this in a stratum, the strata are the units.
 _FEW_IN_A_CELL = 4
 _SEVERAL_STRATA = 5
-_FEWEST_CLUSTERS = 3
+# Clusters that a group needs: always, and if more than this share is at one level.
+_FEWEST_CLUSTERS, _FEWEST_FOR_RARE, _NEARLY_ALL = 3, 10, 0.9
 # Below this, counting the units overstates the degrees of freedom enough to matter.
 _FEW_DF = 20
 # An imbalance of the covariates that chance gives less often than this is the design's.
@@ -247,9 +248,18 @@ class AdjustedEffects:
     def doubt(self) -> str:
         """A sentence to warn of, if the intervals may be too narrow on this design."""
         design = self._design
-        if design.cluster is None or design.units_in(design.group, 2).min() >= _FEWEST_CLUSTERS:
+        if design.cluster is None:
             return ""
-        return "A group has so few clusters that the effects' intervals may be too narrow."
+        fewest = design.units_in(design.group, 2).min()
+        if fewest < _FEWEST_CLUSTERS:
+            return "A group has so few clusters that the effects' intervals may be too narrow."
+        commonest = np.bincount(design.level, design.mass).max() / design.mass.sum()
+        if fewest < _FEWEST_FOR_RARE and commonest > _NEARLY_ALL:
+            return (
+                "Nearly everyone is at one level, and so few clusters may have missed those "
+                "where others are common, so the effects' intervals may be too narrow."
+            )
+        return ""
 
 
 def _guarded(variance: Floats, plain: Floats, allowance: float) -> Floats:

@@ -20,6 +20,7 @@ _FEW = 5
 # Strata of this mean size or less, if several, bias the fit by a tenth or more.
 _SMALL_STRATUM = 10
 _SEVERAL_STRATA = 5
+_SMALL_TRIAL = 60
 # Parameters per subject: above the first the interval allows for their bias, and above the
 # second nothing can.
 _SOME_PARAMETERS, _MOST_PARAMETERS = 0.05, 0.25
@@ -82,8 +83,11 @@ def adjusted_odds_ratio(design: Design, alpha: float) -> CommonOddsRatio:
     crowding = (len(subjects) - 1 + covariates) / subjects.sum()
     if crowding > _MOST_PARAMETERS:
         return _unknown("so many covariates and strata for so few subjects would bias it")
-    # The bias grows as the crowding, and the standard error falls as the root of the size.
-    if crowding <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects.sum())):
+    if subjects.sum() < _SMALL_TRIAL:
+        # The slope and the thresholds add their own bias.
+        crowding += 3 / (subjects.sum() + 3)
+    elif crowding <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects.sum())):
+        # The bias grows as the crowding, and the standard error falls as the root of the size.
         crowding = 0.0
     return _maximum_likelihood(design, alpha, crowding)
 
@@ -111,8 +115,8 @@ def _maximum_likelihood(design: Design, alpha: float, crowding: float) -> Common
     centres, note = (slope, slope * (1 - crowding)), ""
     if abs(slope) * crowding > margin / 10:
         note = (
-            "So many strata and covariates exaggerate the common odds ratio a little, so its "
-            "interval was extended towards 1."
+            "With so few subjects for its terms, the model exaggerates the common odds ratio, "
+            "so its interval was extended towards 1."
         )
     return _from_logs(slope, min(centres) - margin, max(centres) + margin, note)
 

@@ -154,8 +154,11 @@ def test_a_stepped_wedge_with_a_trend_and_no_effect_is_covered(rng, periods):
     assert 0.91 < np.mean(covered) < 0.99
 
 
-@pytest.mark.parametrize(("clusters", "is_doubted"), [(4, True), (10, False)])
-def test_only_the_fewest_clusters_leave_a_doubt(rng, clusters, is_doubted):
+@pytest.mark.parametrize(
+    ("clusters", "events", "is_doubted"),
+    [(4, 50, True), (10, 50, False), (10, 5, True), (20, 5, False)],
+)
+def test_only_the_fewest_clusters_leave_a_doubt(clusters, events, is_doubted):
     cluster = np.arange(100) % clusters
-    data = design(cluster % 2, rng.integers(3, size=100), cluster=cluster)
+    data = design(cluster % 2, np.arange(100) < events, cluster=cluster)
     assert bool(AdjustedEffects(data).doubt) == is_doubted
