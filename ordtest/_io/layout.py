@@ -202,24 +202,27 @@ def _is_one_short(heading: Row, body: list[Row]) -> bool:
 def _split_labels(
     heading: Row | None, body: list[Row], sep: str, row_labels: bool | None, remarks: Remarks
 ) -> Layout:
-    width = max(map(len, body))
-    first = tuple(row[0] for row in body)
-    if heading is not None and len(heading) == width - 1 and _lacks_corner(heading, body, sep):
-        heading = ("", *heading)
-    if heading is not None and len(heading) < width:
-        longest = next(", ".join(row) for row in body if len(row) == width)
-        raise ValueError(
-            f"The header has {len(heading)} cells, but the line {longest!r} has {width}. "
-            "Label every column, and put numbers such as 1,000 in quotes."
-        )
-    width = max(width, len(heading or ()))
+    heading = heading and _full_heading(heading, body, sep)
+    width = max(map(len, [*body, heading or ()]))
     cells = [row + ("",) * (width - len(row)) for row in body]
-    corner = None if heading is None else heading[0]
     if row_labels is None:
         row_labels = _are_row_labels(heading, cells, remarks)
     if not row_labels:
         return Layout(cells, None, heading, "")
-    return Layout([row[1:] for row in cells], first, heading and heading[1:], corner or "")
+    corner, columns = (heading[0], heading[1:]) if heading else ("", None)
+    return Layout([row[1:] for row in cells], tuple(row[0] for row in body), columns, corner)
+
+
+def _full_heading(heading: Row, body: list[Row], sep: str) -> Row:
+    longest = max(body, key=len)
+    if len(heading) == len(longest) - 1 and _lacks_corner(heading, body, sep):
+        return ("", *heading)
+    if len(heading) < len(longest):
+        raise ValueError(
+            f"The header has {len(heading)} cells, but the line {', '.join(longest)!r} has "
+            f"{len(longest)}. Label every column, and put numbers such as 1,000 in quotes."
+        )
+    return heading
 
 
 def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
@@ -231,18 +234,18 @@ def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
     return not (sep == "," and split) and is_labelled
 
 
-def _are_row_labels(heading: Row | None, body: list[Row], remarks: Remarks) -> bool:
-    cells = tuple(row[0] for row in body)
-    corner = heading[0] if heading else None
-    if corner == "" or (corner and GROUPS.occur_in(corner)):
-        return True
-    texts = sum(map(is_text, cells))
-    if 2 * texts > len(cells):
+def _plainly_names_groups(heading: Row | None, body: list[Row]) -> bool:
+    if heading and (heading[0] == "" or GROUPS.occur_in(heading[0])):
         return True
     # Counts are whole, so a fraction beside them is a dose or a concentration.
-    if any(map(_FRACTION.fullmatch, cells)) and all(
-        x.isdigit() for row in body for x in row[1:]
-    ):
+    has_fraction = any(_FRACTION.fullmatch(row[0]) for row in body)
+    return has_fraction and all(cell.isdigit() for row in body for cell in row[1:])
+
+
+def _are_row_labels(heading: Row | None, body: list[Row], remarks: Remarks) -> bool:
+    cells = tuple(row[0] for row in body)
+    texts = sum(map(is_text, cells))
+    if 2 * texts > len(cells) or _plainly_names_groups(heading, body):
         return True
     doubt = f"The first column ({quoted(cells)}) could be group labels or counts"
     remedy = "Settle it with row_labels (--row-labels, --no-row-labels)."

@@ -28,7 +28,7 @@ def plain_rows(rows: list[Row], sheet: Sheet, remarks: Remarks) -> tuple[list[Ro
     rows = read_shares([row for row in rows if not _is_unsaved_total(row)])
     if sheet.sep == " ":
         rows = _with_whole_labels(rows)
-    rows = _without_side_notes(rows, remarks)
+    rows = _without_sas_percentages(_without_side_notes(rows, remarks), remarks)
     rows = _with_one_header(without_blank_columns(_counts_only(rows, remarks)), remarks)
     rows = _without_sections(rows)
     rows, had_two_labels = _with_one_label(rows)
@@ -80,13 +80,17 @@ def _without_side_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
     return [row[:gap] for row in rows if any(row[:gap])]
 
 
-def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
-    """Where each group has a line of counts and others of percentages, keep the first."""
-    # SAS gives the other lines no label, and two decimals.
+def _without_sas_percentages(rows: list[Row], remarks: Remarks) -> list[Row]:
+    """Under each line of counts, SAS prints others with no label and two decimals."""
     unlabelled = [row for row in rows if not row[0] and all(map(_DECIMALS.fullmatch, row))]
     if len(unlabelled) > 1 and sum(has_counts(row) and bool(row[0]) for row in rows) > 1:
         remarks.note(f"Passed over {counted(len(unlabelled), 'line')} of percentages.")
         return [row for row in rows if row not in unlabelled]
+    return rows
+
+
+def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
+    """Where each group has a line of counts and others of percentages, keep the first."""
     for j in (1, 2, 3):
         counts = [row for row in rows if _COUNT.name(_cell(row, j))]
         others = [row for row in rows if _OTHER.name(_cell(row, j))]
@@ -162,12 +166,17 @@ def _with_one_label(rows: list[Row]) -> tuple[list[Row], bool]:
         body = [row for row in rows[i + 1 :] if filled(row) > 2]
         if any(heading[:2]) or filled(heading) < 2 or not body or filled(rows[i + 1]) < 3:
             continue
-        groups = [row for row in body if not is_total_name(row[0])]
-        names = {row[0] for row in groups} - {""}
-        if len(names) == 1 and all(row[1] for row in groups) and body[0][0]:
+        if name := _shared_name(body):
             lines = [(_cell(row, 1) or row[0], *row[2:]) for row in rows[i + 1 :]]
-            return [(*names, *heading[2:]), *lines], True
+            return [(name, *heading[2:]), *lines], True
     return rows, False
+
+
+def _shared_name(body: list[Row]) -> str:
+    groups = [row for row in body if not is_total_name(row[0])]
+    names = {row[0] for row in groups} - {""}
+    is_shared = len(names) == 1 and all(row[1] for row in groups) and body[0][0]
+    return names.pop() if is_shared else ""
 
 
 def _with_name_in_corner(rows: list[Row], is_printed: bool) -> tuple[list[Row], bool]:

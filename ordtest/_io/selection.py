@@ -118,10 +118,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 def select(file: FileRows, options: Options) -> pd.DataFrame:
     """Load what is wanted, and doubt it by the columns that are then left out."""
-    # A column's name may differ in case from the one asked for, if that is absent.
-    absent = {str(x).casefold(): x for x in options.names if x not in file.heading}
-    heading = [absent.get(name.casefold(), name) for name in file.heading]
-    check_columns(options.names, heading)
+    heading = _as_asked(file.heading, options.names)
     kinds = {
         j: kind for j, x in enumerate(heading) if (kind := _kind(x, options, file.is_short))
     }
@@ -129,21 +126,25 @@ def select(file: FileRows, options: Options) -> pd.DataFrame:
     data = _frame({j: x for j, x in columns.items() if kinds[j] is not Kind.WITNESS}, heading)
     names = dict(zip(file.heading, heading, strict=True))
     codes = {names[name]: each for name, each in file.codes.items()}
-    kept = _matching(data, options.where, codes, file.remarks) if options.where else None
+    kept = _matching(data, options.where, codes, file.remarks)
     if options.roles and len(columns) > len(options.roles.names):
-        size = min(map(len, columns.values()))
-        seen = _frame({j: column.iloc[:size] for j, column in columns.items()}, heading)
-        _doubt(seen if kept is None else seen[kept[:size]], options.roles, file.remarks)
-        if size < len(data):
-            file.remarks.note(f"Repeated subjects were looked for in the first {size:,} rows.")
-    if kept is not None:
+        _doubt(columns, heading, kept, options.roles, file.remarks)
+    if options.where:
         data = _without_unused_labels(data[kept].copy(), codes)
     data = _wanted_columns(data, options)
-    if codes := {name: each for name, each in codes.items() if name in data.columns}:
+    if codes:
         data.attrs[READER_CODES] = codes
     if file.lost_order:
-        data.attrs[READER_LOST_ORDER] = sorted(names[name] for name in file.lost_order)
+        data.attrs[READER_LOST_ORDER] = sorted(map(names.__getitem__, file.lost_order))
     return data
+
+
+def _as_asked(heading: list[str], names: list[Any]) -> list[Any]:
+    """A column's name may differ in case from the one asked for, if that is absent."""
+    absent = {str(name).casefold(): name for name in names if name not in heading}
+    asked = [absent.get(name.casefold(), name) for name in heading]
+    check_columns(names, asked)
+    return asked
 
 
 def _kind(name: Any, options: Options, is_short: bool) -> Kind | None:
@@ -168,10 +169,21 @@ def _frame(columns: dict[int, pd.Series], heading: list[Any]) -> pd.DataFrame:
     return data
 
 
-def _doubt(data: pd.DataFrame, roles: Roles, remarks: Remarks) -> None:
+def _doubt(
+    columns: dict[int, pd.Series],
+    heading: list[Any],
+    kept: Bools,
+    roles: Roles,
+    remarks: Remarks,
+) -> None:
+    size = min(map(len, columns.values()))
+    data = _frame({j: column.iloc[:size] for j, column in columns.items()}, heading)
+    data = data if kept.all() else data[kept[:size]]
     group, outcome = encode(data[roles.group]), encode(data[roles.outcome])
-    kept = (group.codes >= 0) & (outcome.codes >= 0)
-    doubt_rows(Rows(data, roles, Stated(), group, outcome, None, kept), remarks)
+    is_complete = (group.codes >= 0) & (outcome.codes >= 0)
+    doubt_rows(Rows(data, roles, Stated(), group, outcome, None, is_complete), remarks)
+    if size < len(kept):
+        remarks.note(f"Repeated subjects were looked for in the first {size:,} rows.")
 
 
 def _wanted_columns(data: pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -190,6 +202,8 @@ def _matching(
 ) -> Bools:
     """Which rows have, in each column of `where`, one of its values."""
     kept = np.ones(len(data), bool)
+    if not where:
+        return kept
     conditions = []
     for name, given in where.items():
         column, values = encode(data[name]), by_label(as_list(given), codes.get(name, {}))

@@ -23,32 +23,36 @@ def _cut_at_right_edges(lines: list[str]) -> list[str] | None:
     """R, Stata and pandas end each level's label where its counts end."""
     found = {i: _COUNTS.search(line) for i, line in enumerate(lines) if len(line) < 500}
     counted = {i: len(match[0].split()) for i, match in found.items() if match}
-    above = [i for i in range(min(counted, default=0)) if " " in lines[i].strip()]
-    if len(counted) < 2 or not above or '"' in lines[above[-1]]:
+    if len(counted) < 2 or (top := _header_line(lines, list(counted))) is None:
         return None
-    if any(
-        " " in lines[i].strip() for i in range(min(counted), max(counted)) if i not in counted
-    ):
-        return None
-    header, width = lines[above[-1]].rstrip(), min(counted.values())
+    # If the groups' name has a line of its own, the header starts with the outcome's.
+    has_name = min(counted) - 1 > top and bool(lines[min(counted) - 1].strip())
     edges = [_edges(lines[i]) for i in counted]
+    if not (cuts := _cuts(lines[top].rstrip(), edges, min(counted.values()), has_name)):
+        return None
+    for i in (top, *counted):
+        lines[i] = "\t".join(lines[i][a:b] for a, b in pairwise(cuts))
+    return lines
+
+
+def _header_line(lines: list[str], counted: list[int]) -> int | None:
+    """The last line of several words above the counts, unless one comes among them."""
+    others = [i for i in range(counted[-1]) if " " in lines[i].strip() and i not in counted]
+    is_plain = others and others[-1] < counted[0] and '"' not in lines[others[-1]]
+    return others[-1] if is_plain else None
+
+
+def _cuts(header: str, edges: list[list[int]], width: int, has_name: bool) -> list[int]:
+    """Where to cut the lines, if the header's words and all the counts end alike."""
     ends = edges[0][-width:]
     if any(each[-width:] != ends or len(each) == width for each in edges):
-        return None
+        return []
     # The corner may be wider than the groups' labels.
     stub = header.find(" ", max(each[-width - 1] for each in edges))
-    if lines[min(counted) - 1].strip() and min(counted) - 1 > above[-1]:
-        # The groups' name has a line of its own, so the header starts with the outcome's.
+    if has_name:
         stub = max(stub, _edges(header)[0])
-    if (
-        len(header) != ends[-1]
-        or not set(ends) <= set(_edges(header))
-        or not 0 < stub < ends[0]
-    ):
-        return None
-    for i in (above[-1], *counted):
-        lines[i] = "\t".join(lines[i][a:b] for a, b in pairwise([0, stub, *ends]))
-    return lines
+    is_aligned = len(header) == ends[-1] and set(ends) <= set(_edges(header))
+    return [0, stub, *ends] if is_aligned and 0 < stub < ends[0] else []
 
 
 def _edges(line: str) -> list[int]:

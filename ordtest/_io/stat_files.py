@@ -129,21 +129,16 @@ class StatRows(FileRows):
 
     def _convert(self, column: pd.Series, kind: Kind) -> Any:
         labels = self._labels.get(column.name) or {}
-        is_nominal = self._meta.variable_measure.get(column.name) == "nominal"
-        may_be_factor = labels or (is_nominal and kind is Kind.MEASURES)
-        if kind in (Kind.COUNTS, Kind.WITNESS) or not may_be_factor:
-            return plain_typed(column, kind, self.remarks)
-        coded = encode(column).compact()
-        values = coded.labels.tolist()
-        # A measurement may have a label or two, such as "90 or older".
-        is_factor = 2 * sum(value in labels for value in values) > len(values)
-        is_few = len(values) <= _MOST_CATEGORIES
-        if kind is Kind.MEASURES and not (is_factor or (is_nominal and is_few)):
-            self._doubt_codes(column.name, {x: labels[x] for x in values if x in labels})
-            return plain_typed(column, kind, self.remarks)
-        if kind is Kind.ANY and not is_factor and len(values) > 30:
-            return plain_typed(column, kind, self.remarks)
-        return self._labelled(coded, labels)
+        is_nominal = (
+            kind is Kind.MEASURES and self._meta.variable_measure.get(column.name) == "nominal"
+        )
+        if kind not in (Kind.COUNTS, Kind.WITNESS) and (labels or is_nominal):
+            coded = encode(column).compact()
+            used = {value: labels[value] for value in coded.labels.tolist() if value in labels}
+            if _is_factor(len(coded.labels), len(used), is_nominal, kind):
+                return self._labelled(coded, labels)
+            self._doubt_codes(column.name, used if kind is Kind.MEASURES else {})
+        return plain_typed(column, kind, self.remarks)
 
     def _doubt_codes(self, name: str, labels: dict[Any, str]) -> None:
         if codes := [f"{as_text(x)} = {y}" for x, y in labels.items() if NO_ANSWER.name(y)]:
@@ -167,6 +162,13 @@ class StatRows(FileRows):
         if not are_numbers and len(values) > 2:
             self.lost_order.add(name)
         return as_categorical(coded.renamed([texts[x] for x in values]), are_numbers)
+
+
+def _is_factor(values: int, labelled: int, is_nominal: bool, kind: Kind) -> bool:
+    """A measurement too may have a label or two, such as "90 or older"."""
+    if kind is Kind.MEASURES:
+        return 2 * labelled > values or (is_nominal and values <= _MOST_CATEGORIES)
+    return 2 * labelled > values or kind is not Kind.ANY or values <= 30
 
 
 def plain_typed(column: pd.Series, kind: Kind, remarks: Remarks) -> Any:

@@ -38,7 +38,7 @@ _ODS_CELL = re.compile(
     rb"<table:(?:covered-)?table-cell([^>]*)>(?:(?<=/>)|(.*?)</table:(?:covered-)?table-cell>)",
     re.DOTALL,
 )
-_ODS_ERROR = re.compile(rb"<text:p>(#[^<]*|Err:)")
+_ODS_ERROR = re.compile(rb"<text:p>(#[A-Z/0]+[!?]?(?=<)|Err:)")
 _ODS_PARTS = {
     "mimetype": b"application/vnd.oasis.opendocument.spreadsheet",
     "META-INF/manifest.xml": b"<manifest:manifest/>",
@@ -213,7 +213,7 @@ def _survey_ods_row(line: bytes, rows: range, page: Page) -> list[tuple[range, i
         span = _span(tag, b"number-columns-repeated", column)
         if b"value-type" in tag or b"<text:p" in content:
             filled.append((span, len(content)))
-            if error := _ODS_ERROR.match(content):
+            if error := _ODS_ERROR.search(content):
                 page.marks.append((rows, span, error[1].decode().replace("Err:", "#VALUE!")))
         elif b":formula=" in tag:
             filled.append((span, 0))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Ints
+from ordtest._common.arrays import Floats, Ints
 from ordtest._validation import vocabulary as words
 from ordtest._validation.counts import ORDER_ARGUMENTS, Grid, Remarks, quoted
 from ordtest._validation.ordering import Stated, is_ordered
@@ -178,38 +178,36 @@ def _in_digits(label: str) -> str:
 
 def _quantities(matches: list[re.Match[str]]) -> Ranks:
     """The numbers in one unit; None for each if their units cannot be compared."""
-    values = np.array(
-        [label_number(re.sub(r",(?=\d{3}(?!\d))", "", x["number"])) or 0 for x in matches],
-        float,
-    )
-    units = [x["unit"].removesuffix("s") or x["unit"] for x in matches]
-    rests = [x["rest"] for x in matches if x["unit"]]
-    if sizes := next((each for each in _UNITS if set(units) <= each.keys()), None):
-        values *= [sizes[unit] for unit in units]
-    elif set(units) <= {"am", "pm"}:
-        values = values % 12 + [12 * (unit == "pm") for unit in units]
-    elif set(units) <= {"", *"abcde"}:
-        values += [1e-3 * " abcde".index(unit) for unit in units]
-    elif len({unit[:3] for unit in units if unit}) > 1 and len(set(rests)) < len(rests):
+    texts = [re.sub(r",(?=\d{3}(?!\d))", "", match["number"]) for match in matches]
+    units = [match["unit"].removesuffix("s") or match["unit"] for match in matches]
+    values = np.array(list(map(label_number, texts)), float)
+    if (scaled := _in_one_unit(values, units)) is None:
         # Words that recur are units, and not the names of numbered levels.
-        return [None] * len(matches)
+        rests = [match["rest"] for match in matches if match["unit"]]
+        if len({rest[:3] for rest in rests}) > 1 and len(set(rests)) < len(rests):
+            return [None] * len(matches)
+        scaled = values
     # "Under 2" comes just before 2, and "over 10" just after 10.
     nudges = np.array([bool(x["above"]) - bool(x["below"]) for x in matches])
-    return list(values + 1e-9 * nudges * np.maximum(np.abs(values), 1e-9))
+    return list(np.nan_to_num(scaled + 1e-9 * nudges * np.maximum(np.abs(scaled), 1e-9)))
+
+
+def _in_one_unit(values: Floats, units: list[str]) -> Floats | None:
+    for sizes in _UNITS:
+        if set(units) <= sizes.keys():
+            return values * [sizes[unit] for unit in units]
+    if set(units) <= {"am", "pm"}:
+        return values % 12 + [12 * (unit == "pm") for unit in units]
+    if set(units) <= {"", *"abcde"}:
+        return values + np.array([" abcde".index(unit) for unit in units]) / 1000
+    return None
 
 
 def _doubt_answers(grid: Grid, axis: int, stated: Stated, remarks: Remarks) -> None:
     """A level or a group such as Unknown, or 99 on a scale of 1 to 4."""
     labels, sizes = tuple(grid.lists[axis]), grid.totals(axis)
     numbers = [label_number(stated.codes[axis].get(label, label)) for label in labels]
-    size_of = {x: size for x, size in zip(numbers, sizes, strict=True) if x is not None}
-    if len(size_of) > 2:
-        codes = _high_codes(size_of, axis)
-        codes += _low_codes(sorted(size_of.keys() - codes), bool(stated.codes[axis]))
-    else:
-        codes = [
-            x for x in size_of if None in numbers and re.fullmatch(r"-?9+[89]|-9", f"{x:g}")
-        ]
+    codes = _codes(numbers, sizes, axis, bool(stated.codes[axis]))
     suspects = [
         label
         for i, label in enumerate(labels)
@@ -239,6 +237,17 @@ def _says_no_answer(labels: tuple[Any, ...], position: int) -> bool:
         # This is "no" in several languages, unless all the labels are abbreviations.
         return all(len(str(other)) == 2 for other in labels)
     return words.NO_ANSWER.name(label)
+
+
+def _codes(numbers: Ranks, sizes: Floats, axis: int, are_labelled: bool) -> list[float]:
+    """The numbers that stand apart from a scale, or long codes among words."""
+    size_of = {x: size for x, size in zip(numbers, sizes, strict=True) if x is not None}
+    if len(size_of) <= 2:
+        return [
+            x for x in size_of if None in numbers and re.fullmatch(r"-?9+[89]|-9", f"{x:g}")
+        ]
+    high = _high_codes(size_of, axis)
+    return high + _low_codes(sorted(size_of.keys() - high), are_labelled)
 
 
 def _is_code(number: float) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Bools
+from ordtest._common.arrays import Bools, Floats
 from ordtest._validation.counts import (
     AXIS_NOUNS,
     ORDER_ARGUMENTS,
@@ -141,18 +141,11 @@ def _decoded(label: Any) -> Any:
 
 def without_rounding_error(labels: list[Any], remarks: Remarks) -> list[Any] | None:
     """The labels with 0.1 for both 1.9 - 1.8 and 2.0 - 1.9; None if that joins no two."""
-    numbers = {x: label_number(x) or 0.0 for x in labels if len(str(x)) > 13}
-    noisy = {x: y for x, y in numbers.items() if y % 1 > 0 and float(f"{y:.12g}") != y}
+    noisy = {x: y for x in labels if len(str(x)) > 13 and _is_long(y := label_number(x) or 0.0)}
     if not noisy:
         return None
-    known = {y: x for x in labels if x not in noisy and (y := label_number(x)) is not None}
-    values = np.array(list(noisy.values()))
-    largest = min(1, max(np.abs([*values, *known])))
-    decimals = 9 - math.ceil(math.log10(largest))
-    # Single precision errs far sooner, and is told from data only if all is nearly round.
-    is_single = (values.astype(np.float32) == values).all() and largest > 0.005
-    if is_single and np.abs(values - values.round(2)).max() < 1e-4:
-        decimals = 2
+    known = {z: x for x in labels if x not in noisy and (z := label_number(x)) is not None}
+    decimals = _decimals(np.array(list(noisy.values())), list(known))
     rounded: dict[Any, Any] = {}
     for label, value in noisy.items():
         value = float(f"{round(value, decimals) + 0:.12g}")
@@ -165,6 +158,20 @@ def without_rounding_error(labels: list[Any], remarks: Remarks) -> list[Any] | N
         f"taken as equal, which leaves {len(set(merged)):,} of {len(labels):,}."
     )
     return merged
+
+
+def _is_long(number: float) -> bool:
+    return number % 1 > 0 and float(f"{number:.12g}") != number
+
+
+def _decimals(noisy: Floats, others: list[float]) -> int:
+    """How many decimals of these long numbers can be more than rounding error."""
+    largest = min(1, max(np.abs([*noisy, *others])))
+    # Single precision errs far sooner, and is told from data only if all is nearly round.
+    is_single = (noisy.astype(np.float32) == noisy).all() and largest > 0.005
+    if is_single and np.abs(noisy - noisy.round(2)).max() < 1e-4:
+        return 2
+    return 9 - math.ceil(math.log10(largest))
 
 
 def lost_levels(stated: Stated, levels: pd.Index, is_from_file: bool) -> str:
