@@ -2,7 +2,7 @@
 
 from scipy.stats import binom
 
-from tests.calibration import adjusted, planning, strata, tables
+from tests.calibration import adjusted, direction, planning, power, strata, tables
 
 SECTIONS = [
     tables.SIZES,
@@ -10,9 +10,11 @@ SECTIONS = [
     strata.SIZES,
     tables.INTERVALS,
     tables.BOUNDARIES,
+    direction.VERDICTS,
+    direction.ARMS,
     adjusted.DESIGNS,
     adjusted.FURTHER,
-    strata.POWER,
+    power.COMPARISON,
     planning.POWER,
 ]
 CHANCE = 0.005
@@ -20,6 +22,14 @@ CHANCE = 0.005
 
 def breaches(section, rates, trials):
     """The events whose rate is further beyond its bound than chance would put it."""
-    high = {e: binom.isf(CHANCE, trials, bound) / trials for e, bound in section.most.items()}
-    low = {e: binom.ppf(CHANCE, trials, bound) / trials for e, bound in section.least.items()}
-    return [e for e, rate in rates.items() if rate > high.get(e, 1) or rate < low.get(e, 0)]
+    high = [
+        e
+        for e, most in section.most.items()
+        if rates[e] > binom.isf(CHANCE, trials, most) / trials
+    ]
+    low = [
+        e
+        for e, least in section.least.items()
+        if rates[e] < binom.ppf(CHANCE, trials, least) / trials
+    ]
+    return high + low

@@ -1,9 +1,6 @@
-"""Tests summed over strata, and their power beside the adjusted test's."""
+"""Tests summed over strata."""
 
-import numpy as np
-from scipy.special import expit
-
-from ordtest import AdjustedOrderTest, LROrderTest
+from ordtest import LROrderTest
 from tests.calibration.study import ALPHA, Section, even, watched
 
 
@@ -39,30 +36,4 @@ SIZES = Section(
     2000,
     most=dict.fromkeys(["Default", "Auto", "Stochastic", "Order test"], 0.06),
     costly={"100 strata of 5,000 + 100, 7% risk": 2, "50 strata of 40 + 40, 3 levels": 4},
-)
-
-
-def power_trial(design, rng):
-    centres, size, log_odds_ratios = design
-    cuts = np.array([-1.1, 0, 1.1]) - rng.normal(0, 0.7, (centres, 1, 1))
-    below = expit(cuts - np.outer([0, 1], log_odds_ratios))
-    tables = rng.multinomial(size // 2, np.diff(below, prepend=0, append=1))
-    adjusted, _ = watched(lambda: AdjustedOrderTest().fit_strata(tables))
-    return {
-        "Adjusted": adjusted.pvalue <= ALPHA,
-        "Van Elteren": adjusted.wilcoxon.pvalue <= ALPHA,
-        "Summed": fit(tables, n_resamples=199, rng=rng).pvalue <= ALPHA,
-    }
-
-
-POWER = Section(
-    "Power across centres, on 4 levels",
-    {
-        "10 centres of 30, common odds ratio 1.8": (10, 30, np.log([1.8] * 3)),
-        "30 centres of 10, common odds ratio 1.8": (30, 10, np.log([1.8] * 3)),
-        "10 centres of 30, 2.2 at the first cut only": (10, 30, np.log([2.2, 1, 1])),
-        "30 centres of 10, 2.2 at the first cut only": (30, 10, np.log([2.2, 1, 1])),
-    },
-    power_trial,
-    2000,
 )

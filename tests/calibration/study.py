@@ -36,11 +36,15 @@ class Section:
 
 
 def watched(call):
-    """The call's result, and whether it warned."""
+    """The call's result, and whether it warned against believing it.
+
+    The warning of the other direction is a finding, and excuses no error.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", OrdtestWarning)
-        return call(), bool(caught)
+        result = call()
+    return result, any("other direction" not in str(each.message) for each in caught)
 
 
 def silent_rejection(call):

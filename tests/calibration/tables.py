@@ -28,10 +28,14 @@ ORDERS = {
 }
 
 
-def fit_table(table, **params):
+def labelled(table):
     # Numbered labels keep sums from being taken for totals, and show which levels are left.
     rows, columns = (pd.CategoricalIndex(range(n), ordered=True) for n in table.shape)
-    return LROrderTest(solver="direct", **params).fit(pd.DataFrame(table, rows, columns))
+    return pd.DataFrame(table, rows, columns)
+
+
+def fit_table(table, **params):
+    return LROrderTest(solver="direct", **params).fit(labelled(table))
 
 
 def quiet_fit(table, **params):
@@ -190,7 +194,7 @@ def boundary_trial(design, rng):
         has_cut = res.table.shape[1] > 1
         return {"Error": has_cut and silent_rejection(lambda: res.dominance(boundary))}
     steps, _ = watched(quiet_fit(table, n_resamples=199, rng=rng).step_down)
-    return {"Error": steps["reject"].iloc[: boundary - 1].any()}
+    return {"Error": steps["reject"].loc[boundary].any()}
 
 
 BOUNDARIES = Section(
@@ -217,24 +221,34 @@ BOUNDARIES = Section(
             [[0.05, 0.75, 0.2], [0.1, 0.3, 0.6]],
             0.05,
         ),
-        "Step-down, 4 doses of 60, the last differs": ((60,) * 4, shifted(even(3), 1, 1, 6), 3),
-        "Step-down, 4 doses of 15, two differ": ((15,) * 4, shifted(even(3), 1, 8, 12), 2),
+        "Step-down, 4 doses of 60, the last differs": (
+            (60,) * 4,
+            shifted(even(3), 1, 1, 6),
+            [1, 2],
+        ),
+        "Step-down, 4 doses of 15, two differ": ((15,) * 4, shifted(even(3), 1, 8, 12), [1]),
         "Step-down, 1,000 + 70 + 70, 2% risk": (
             (1000, 70, 70),
             [[0.98, 0.02]] * 2 + [[0.7, 0.3]],
-            2,
+            [1],
         ),
         "Step-down, 200 + 200 + 200, 1% risk": (
             (200,) * 3,
             [[0.99, 0.01]] * 2 + [[0.9, 0.1]],
-            2,
+            [1],
+        ),
+        "Step-down, 3 doses of 100, odds ratios 1, 2, 1": (
+            (100,) * 3,
+            shifted(even(4), 2, 1),
+            [2],
         ),
     },
     boundary_trial,
     4000,
-    most={"Error": 0.065},
+    most={"Error": 0.06},
     costly={
         "Step-down, 4 doses of 60, the last differs": 2,
         "Step-down, 4 doses of 15, two differ": 4,
+        "Step-down, 3 doses of 100, odds ratios 1, 2, 1": 2,
     },
 )
