@@ -162,3 +162,8 @@ def test_effects_cannot_be_misread_in_the_decreasing_direction():
     )
     rows = tables["Effects of Treated against Control"].rows
     assert [row[-1] for row in rows] == ["Death, as tested"] * 3
+
+
+def test_three_points_get_a_sentence_though_they_are_within_chance():
+    conclusion = fit(labelled([[20, 50, 30], [23, 27, 50]])).conclusion
+    assert "at Death (23% of Treated against 20%), though this may be chance" in conclusion
