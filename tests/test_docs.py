@@ -31,7 +31,9 @@ def test_examples(page, tmp_path, monkeypatch):
     source = "".join(blocks(page, "pycon")).replace("\n\n", "\n<BLANKLINE>\n")
     examples = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
     assert (
-        doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed
+        doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+        .run(examples)
+        .failed
         == 0
     )
     for command in re.findall(r"^\$ ordtest (.*)", "".join(blocks(page, "console")), re.M):
