@@ -125,7 +125,8 @@ class Score:
         noise = np.sqrt(np.diag(covariance(units, weights, centred)))
         z = _UNEQUAL_Z["clusters" if self.by_clusters else "subjects"]
         clear = (excess > z * noise + 1e-12) & (excess > _UNEQUAL_SHARE * whole)
-        return 1 + float((excess[clear] / whole[clear]).max(initial=0))
+        # Half a standard error allows for the excess being an estimate, as t does for z.
+        return 1 + float(((excess + noise / 2)[clear] / whole[clear]).max(initial=0))
 
 
 def _mean_squares(design: Design, y: Floats) -> Floats:
