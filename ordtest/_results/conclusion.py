@@ -217,11 +217,12 @@ class Conclusion:
         test = pair.dominance(0.0, self.verdict.alpha)
         if test.direction != DIRECTIONS[sign]:
             return []
-        if test.pvalue > self.verdict.alpha:
-            claim = f"is not shown to {self._lies(sign, plural=True)} across the whole scale"
-            return [f"It {claim} ({self._p(test.pvalue)})."]
-        claim = f"{self._lies(sign)} across {self._tested_scale}"
-        return [f"It also {claim} ({self._p(test.pvalue)})."]
+        p = self._p(test.pvalue)
+        if test.pvalue <= self.verdict.alpha:
+            return [f"It also {self._lies(sign)} across {self._tested_scale} ({p})."]
+        # Of what may be a harm, this would read as reassurance.
+        claim = f"It is not shown to {self._lies(sign, plural=True)} across the whole scale"
+        return [f"{claim} ({p})."] if sign == self._good else []
 
     def _margin(self, pair: Pair) -> str:
         if not self._good:

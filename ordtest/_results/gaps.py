@@ -7,10 +7,9 @@ import numpy as np
 
 from ordtest._results.comparison import Pair
 
-# Our own rule for a gap that is not shown and still matters: two points, or for a rare
-# outcome a fifth more, if that is a standard error too.
-_LARGE = 0.02
-_LARGE_RATIO = 1.2
+# Our own rule for a gap that is not shown and still matters: five points, or any two of two
+# points, a fifth more and a standard error. It passes 14% against 10%, but not 40% against 37%.
+_LARGE, _MODEST, _LARGE_RATIO = 0.05, 0.02, 1.2
 # The z beyond which a gap is preferred to a larger one that may be chance.
 _CLEAR = 2
 _DIGITS = 9
@@ -40,8 +39,9 @@ class Gap:
     @property
     def matters(self) -> bool:
         fewer, more = sorted(self.shares)
-        rises = more >= _LARGE_RATIO * fewer or 1 - fewer >= _LARGE_RATIO * (1 - more)
-        return round(self.size, _DIGITS) >= _LARGE or (rises and self.z >= 1)
+        rises = max(more - _LARGE_RATIO * fewer, 1 - fewer - _LARGE_RATIO * (1 - more)) > -1e-12
+        size = round(self.size, _DIGITS)
+        return size >= _LARGE or sum([size >= _MODEST, rises, self.z >= 1]) >= 2
 
 
 def gaps_of(pair: Pair) -> list[Gap]:

@@ -164,6 +164,12 @@ def test_effects_cannot_be_misread_in_the_decreasing_direction():
     assert [row[-1] for row in rows] == ["Death, as tested"] * 3
 
 
-def test_three_points_get_a_sentence_though_they_are_within_chance():
-    conclusion = fit(labelled([[20, 50, 30], [23, 27, 50]])).conclusion
-    assert "at Death (23% of Treated against 20%), though this may be chance" in conclusion
+@pytest.mark.parametrize(("before", "after"), [(10, 14), (35, 40)])
+def test_a_modest_gap_gets_a_sentence_though_it_is_within_chance(before, after):
+    conclusion = fit(labelled([[before, 70 - before, 30], [after, 45 - after, 55]])).conclusion
+    assert f"Death ({after}% of Treated against {before}%), though this may be" in conclusion
+
+
+def test_noise_at_the_other_end_does_not_soften_a_harm():
+    conclusion = fit(labelled([[7, 56, 37], [24, 36, 40]]), alternative="either").conclusion
+    assert not {"Cured", "not", "may"} & set(conclusion.split())

@@ -142,7 +142,7 @@ def check_the_other_way(content, first, sign):
     if caution:
         assert (sign_of(caution[1], content), against > 0, not is_gain) == (-sign, True, True)
     else:
-        assert against < 0.02 or is_gain
+        assert against < 0.05 or is_gain
 
 
 def check_many_groups(content):
