@@ -129,6 +129,8 @@ class PhiDivergence:
     6.095
     """
 
+    __module__ = "ordtest"
+
     def __init__(
         self,
         phi: Callable[[Any], Any],
