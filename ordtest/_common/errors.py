@@ -1,14 +1,9 @@
 """The package's warning and error classes."""
 
 import inspect
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
-
-_FILTER_LOCK = threading.RLock()
 
 
 class OrdtestWarning(UserWarning):
@@ -29,15 +24,6 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("ordtest."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, OrdtestWarning, stacklevel=level)
-
-
-@contextmanager
-def silenced(category: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
-    """Hide one expected warning of another library."""
-    # The filters are global: threads that overlapped would restore each other's.
-    with _FILTER_LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message, category, module)
-        yield
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -82,6 +82,10 @@ class OneSidedTest(ABC):
     def _direction_test(self, settings: Settings) -> OneSidedTest:
         """A test of these data that can show the planned direction of `settings`."""
 
+    def _is_nowhere(self, sign: int) -> bool:
+        """Whether a glance shows that no cut points this way, which spares its test."""
+        return False
+
     @property
     def pvalue(self) -> PValue:
         """The p-value that was asked for."""
@@ -130,6 +134,8 @@ class OneSidedTest(ABC):
         if sign == self.sign and self.shows_direction:
             overruled = self.overruled(level * self.settings.sides)
             return (overruled and self.second_opinion) or self.one_sided
+        if self._is_nowhere(sign):
+            return PValue(1.0, "asymptotic")
         if sign not in self._towards:
             settings = self.settings.for_further_test(
                 alternative=DIRECTIONS[sign],

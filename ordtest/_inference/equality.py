@@ -16,6 +16,7 @@ from ordtest._common.progress import tracked
 from ordtest._core.chibar import ChiBarSquared
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.paper import Fits
+from ordtest._core.restricted_mle import all_constraints_bind
 from ordtest._core.statistics import Evaluator, Statistic
 from ordtest._inference.direction import OneSidedTest, stronger
 from ordtest._inference.null import Null, Observed
@@ -139,6 +140,9 @@ class EqualityTest(OneSidedTest):
     def _conditional(self) -> PValue:
         statistic = self.settings.statistic.canonical
         return self.null.conditional({statistic: self.statistic}, self.settings)[statistic]
+
+    def _is_nowhere(self, sign: int) -> bool:
+        return not self.stratified and bool(all_constraints_bind(self.tables[:, ::sign])[0])
 
     def _direction_test(self, settings: Settings) -> OneSidedTest:
         if self.design is None:

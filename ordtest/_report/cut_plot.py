@@ -17,23 +17,28 @@ from ordtest._report.canvas import (
     thinned,
 )
 from ordtest._report.formats import confidence, number
-from ordtest._report.words import group_name, level_name
+from ordtest._report.words import Scale, group_name, level_name
 
 _MOST_TICKS = 24
 
 
 def plot_cutpoints(
-    cuts: pd.DataFrame, effects: pd.DataFrame | None, table: pd.DataFrame, alpha: float, ax: Any
+    cuts: pd.DataFrame,
+    effects: pd.DataFrame | None,
+    groups: pd.Index,
+    scale: Scale,
+    alpha: float,
+    ax: Any,
 ) -> Any:
     """Differences beside odds ratios; the odds ratios alone for a single axes."""
     if cuts.empty:
         raise ValueError("Everyone is at one level, so the scale has no cut to plot.")
     ticks = thinned(len(cuts), _MOST_TICKS)
-    names = [label(level_name(table.columns[j + 1]), 28, 2) for j in ticks]
+    names = [label(level_name(scale.levels[j + 1]), 28, 2) for j in ticks]
     lines = max(name.count("\n") + 1 for name in names)
     height = 1.8 + (0.2 + 0.16 * lines) * len(ticks)
     axes = get_axes(ax, (1, panel_count(ax)), (10, height), sharey=True)
-    first, second = (label(group_name(each), 36, 1) for each in table.index)
+    first, second = (label(group_name(each), 36, 1) for each in groups)
     if len(axes) == 2:
         _intervals(axes[0], 100 * cuts[["difference", "lower", "upper"]].to_numpy(), 0)
         axes[0].set(title="Difference in the share", xlabel=f"Points: {second}\nminus {first}")
@@ -43,7 +48,7 @@ def plot_cutpoints(
         each.set_yticks(ticks, names, size=9)
         each.set_ylim(len(cuts) - 0.5, -0.5)
         each.spines[["top", "right"]].set_visible(False)
-    axes[0].set_ylabel("At this level or later")
+    axes[0].set_ylabel(f"This level or {scale.way(1) if scale.best else 'later'}")
     handles, texts = axes[-1].get_legend_handles_labels()
     entries = handles, [text.format(confidence(alpha)) for text in texts]
     if ax is None or ax is OFF_SCREEN:

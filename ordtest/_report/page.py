@@ -3,11 +3,12 @@
 import html
 import io
 import re
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
-from ordtest._common.errors import import_extra, silenced
+from ordtest._common.errors import import_extra
 from ordtest._common.output import write_whole
 from ordtest._report.methods import methods_paragraph
 from ordtest._report.record import Record
@@ -21,10 +22,15 @@ h1 { font-size: 1.4em; line-height: 1.3; }
 h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #ccc; break-after: avoid; }
 header { background: #f5f5f5; border-left: 4px solid #555; padding: 0.2em 1em; }
 header p { font-size: 1.08em; }
-.short, .long, figure { overflow-x: auto; }
+.short, .long { overflow-x: auto; }
+td[style*=right] { white-space: nowrap; }
+@media screen and (max-width: 30em) {
+  h1 { font-size: 1.15em; }
+  table { min-width: 0 !important; font-size: 0.87em; }
+}
 figure { margin: 1.5em 0; break-inside: avoid; }
 figcaption { font-weight: bold; margin-bottom: 0.4em; }
-svg { width: 100%; min-width: 38em; height: auto; }
+svg { width: 100%; height: auto; }
 table { font-variant-numeric: tabular-nums; }
 tr { break-inside: avoid; }
 caption { break-after: avoid; }
@@ -33,7 +39,7 @@ caption { break-after: avoid; }
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
   svg { max-height: 220mm; }
   .short { break-inside: avoid; }
-  .short, .long, figure { overflow-x: visible; }
+  .short, .long { overflow-x: visible; }
 }
 """
 _SHORT_TABLE = 25
@@ -105,7 +111,8 @@ def _svg(figure: Any, caption: str) -> str:
     # The salt keeps two figures' identifiers apart, and the same on every run.
     settings = {"svg.fonttype": "none", "svg.hashsalt": caption}
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    with silenced(UserWarning, "Glyph"), matplotlib.rc_context(settings):
+    with warnings.catch_warnings(), matplotlib.rc_context(settings):
+        warnings.filterwarnings("ignore", "Glyph", UserWarning)
         figure.savefig(text, format="svg", metadata=blank)
     markup = text.getvalue()
     body = markup[markup.index(">", markup.index("<svg")) :]

@@ -32,7 +32,7 @@ def plot_table(table: pd.DataFrame, fitted: Floats, test: Finding, ax: Any) -> A
     axes[0].set_title("Outcome by group")
     if len(axes) == 2:
         _ratios(axes[1], table, fitted)
-        axes[1].set_title(headline(test))
+        axes[1].set_title(f"Against equality: {headline(test)}", size=11)
     return root_figure(axes[0])
 
 

@@ -91,7 +91,7 @@ def state(
         alternative = f"The distributions differ in any way{where} (two-sided)."
         return Statement("Test of equality against any difference", null, alternative)
     toward, away = ("later", "earlier") if sign > 0 else ("earlier", "later")
-    gain = f"favours {toward} levels, towards {scale.marked_end(sign)},"
+    gain = f"favours {toward} levels, towards {scale.end(sign)},"
     some, every = ("one step", "any step")
     if stratified:
         some, every = ("one step in one stratum", "any step or in any stratum")

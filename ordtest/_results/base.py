@@ -330,7 +330,9 @@ class Results(ABC):
         record = self._record(alpha, margin)
         figures = {"The outcome by group": self.plot(OFF_SCREEN)}
         if (two := record.two_groups) and two.cutpoints is not None:
-            drawn = plot_cutpoints(two.cutpoints, two.effects, record.table, alpha, OFF_SCREEN)
+            drawn = plot_cutpoints(
+                two.cutpoints, two.effects, self._grid.rows, self._scale, alpha, OFF_SCREEN
+            )
             figures["The effect at each cut of the scale"] = drawn
         page.write_page(path, record, figures, ordtest.__version__)
 
@@ -351,7 +353,7 @@ class Results(ABC):
         matplotlib.figure.Figure
         """
         cuts, effects = self.cutpoints(), self._pairs[0].effects(USUAL_ALPHA)
-        return plot_cutpoints(cuts, effects, self._grid.frame(), USUAL_ALPHA, ax)
+        return plot_cutpoints(cuts, effects, self._grid.rows, self._scale, USUAL_ALPHA, ax)
 
     def plot_null(self, ax: Any = None) -> Figure:
         """Plot the null distribution with the observed statistic.

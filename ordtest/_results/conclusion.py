@@ -116,6 +116,10 @@ class Conclusion:
             found = [_NO_PVALUE, *([f"But {claims}."] if claims else [])]
         else:
             opening = f"The planned test does not show that the groups differ ({self._p_main})"
+            if planned := self.verdict.planned:
+                opening = (
+                    f"No trend towards {self._scale.end(planned)} is shown ({self._p_main})"
+                )
             if signs - {self._good}:
                 found = [f"{opening}, but {claims}."]
             else:

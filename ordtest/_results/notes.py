@@ -48,7 +48,7 @@ def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
         found.append(
             f"The test looks for a move towards {scale.end(planned)}, but the data show the "
             f"other direction: somewhere on the scale, {mover} is nearer "
-            f"{scale.marked_end(-planned)} (one-sided "
+            f"{scale.end(-planned)} (one-sided "
             f"{p_equals(verdict.towards[-planned].value)}). Read the conclusion, not the "
             'p-value alone, and check the order of the groups and levels; alternative="either" '
             "tests both directions."
