@@ -3,6 +3,7 @@
 import os
 import secrets
 import stat
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -18,8 +19,9 @@ def write_whole(path: str | PathLike[str], data: bytes) -> None:
         old = path.stat()
     except FileNotFoundError:
         old = None
-    if old and (not stat.S_ISREG(old.st_mode) or _is_standard_stream(old)):
-        with path.open("ab") as file:
+    stream = old and _standard_stream(old)
+    if old and (stream or not stat.S_ISREG(old.st_mode)):
+        with open(os.dup(stream) if stream else path, "wb") as file:
             file.write(data)
         return
     if old:
@@ -41,12 +43,10 @@ def write_whole(path: str | PathLike[str], data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _is_standard_stream(status: os.stat_result) -> bool:
-    """Whether this is the file that /dev/stdout or /dev/stderr was redirected to."""
+def _standard_stream(status: os.stat_result) -> int:
+    """The descriptor of standard output or error, if it leads to this file; else 0."""
     for descriptor in (1, 2):
-        try:
+        with suppress(OSError):
             if os.path.samestat(status, os.fstat(descriptor)):
-                return True
-        except OSError:
-            continue
-    return False
+                return descriptor
+    return 0

@@ -102,7 +102,8 @@ def sorted_labels(coded: Coded) -> pd.Categorical:
 
 def check_labels(column: pd.Series) -> pd.Series:
     """Refuse a column with too many labels. They show early, so its start will do."""
-    if len(column) > MAX_LABELS and column.head(2 * MAX_LABELS).nunique() > MAX_LABELS:
+    most = len(getattr(column.dtype, "categories", column))
+    if most > MAX_LABELS and column.head(2 * MAX_LABELS).nunique() > MAX_LABELS:
         raise ValueError(
             f"Column {quoted([column.name])} has more labels than the limit of {MAX_LABELS:,}. "
             "Check that it is the column you mean."

@@ -36,7 +36,7 @@ class TextRows(FileRows):
         dtypes = {j: self._dtype(j, kind) for j, kind in kinds.items()}
         columns = gather(self.parser.pieces(dtypes), kinds)
         # What started as plain numbers may have gone on otherwise, and is then read as text.
-        if again := [j for j in kinds if dtypes[j] is None and not _is_exact(columns[j])]:
+        if again := [j for j in kinds if not (dtypes[j] or _is_exact(columns[j], kinds[j]))]:
             columns |= gather(self.parser.pieces(dict.fromkeys(again, str)), kinds)
         if (repeats := self._repeated_headers(columns, kinds)).any():
             self.remarks.note(f"Passed over {counted(repeats.sum(), 'repeat')} of the header.")
@@ -47,11 +47,13 @@ class TextRows(FileRows):
         }
 
     def _dtype(self, position: int, kind: Kind) -> Any:
-        """None leaves the column to pandas, which is quickest for plain numbers."""
+        """None leaves the column to pandas, which is quickest for plain numbers and words."""
         cells = {row[position] for row in self.sample.values() if position < len(row)}
         plain = re.compile(rf"-?\d+(\{self.parser.decimal}\d+)?")
         may_be_numbers = kind in (Kind.MEASURES, Kind.ANY, Kind.WITNESS)
         if may_be_numbers and all(map(plain.fullmatch, cells - MISSING)):
+            return None
+        if kind is Kind.WITNESS and any(map(is_text, cells)):
             return None
         # pandas' categories are quick while they are few, and ruinous by the million.
         return "category" if len(cells) < MOST_CELLS / 4 else str
@@ -99,10 +101,11 @@ class TextRows(FileRows):
         return pd.Series(numbers.astype(np.int64) if is_whole.all() else numbers)
 
 
-def _is_exact(column: pd.Series) -> bool:
-    """Whether pandas read numbers, and rounded no long identifier among them."""
-    kind = column.dtype.kind
-    return kind in "iu" or (kind == "f" and not (column.abs() >= 2**53).any())
+def _is_exact(column: pd.Series, kind: Kind) -> bool:
+    """Whether pandas mixed no text with numbers, and rounded no long identifier."""
+    if column.dtype.kind == "O":
+        return kind is Kind.WITNESS and pd.api.types.infer_dtype(column) == "string"
+    return column.dtype.kind in "iu" or not (column.abs() >= 2**53).any()
 
 
 def _are_quantities(texts: list[str], kind: Kind) -> bool:

@@ -1,5 +1,6 @@
 """Doubts that each row is one independent subject, as the other columns may show."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -215,16 +216,20 @@ def _forgotten_count(rows: Rows) -> str:
 
 def _filled(rows: Rows, names: list[Any]) -> float:
     """The share of these columns' combinations that have a row; 0 if any has two."""
-    if not 3 < np.count_nonzero(rows.kept) <= MOST_CELLS:
+    size = np.count_nonzero(rows.kept)
+    if not 3 < size <= MOST_CELLS or _codes(rows, names).max() + 1 < size:
         return 0
-    keys = rows.data.loc[rows.kept, names].astype(str)
-    return 0 if keys.duplicated().any() else len(keys) / keys.nunique().astype(float).prod()
+    return float(size / np.prod([_codes(rows, [name]).max() + 1.0 for name in names]))
 
 
 def _is_a_stage(rows: Rows, name: Any) -> bool:
     """N is also a tumour's nodal stage: a few small numbers, in rows that are no table."""
-    others = [x for x in [*_spare(rows), *rows.roles.names] if x != name]
-    return len(name) == 1 and _numbers(rows, name).max() <= 4 and _filled(rows, others) < 0.5
+    if len(name) > 1 or _numbers(rows, name).max() > 4:
+        return False
+    # A column of lists has no combinations to count.
+    with suppress(TypeError):
+        return _filled(rows, [x for x in [*_spare(rows), *rows.roles.names] if x != name]) < 0.5
+    return True
 
 
 def _forgotten(sign: str, name: Any) -> str:

@@ -268,3 +268,11 @@ def test_standard_input_and_a_listed_na(run, monkeypatch, arthritis):
     orders = ["--row-order", "NA", "Treated", "--col-order", *arthritis.columns]
     _, out, err = run("-", *ROWS[1:], *orders, "--format", "json")
     assert (json.loads(out)["nobs"], err) == (84, "")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/stdout"), reason="needs /dev/stdout")
+def test_an_output_takes_its_turn_on_standard_output(capfd):
+    os.write(1, b"1")
+    write_whole("/dev/stdout", b"2")
+    os.write(1, b"3")
+    assert capfd.readouterr().out == "123"
