@@ -10,5 +10,6 @@ html_theme = "furo"
 html_show_copyright = False
 default_role = "py:obj"
 myst_heading_anchors = 2
+napoleon_use_ivar = True
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"

@@ -7,6 +7,7 @@ plot extra.
 """
 
 import argparse
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ordtest import LROrderTest, power_study
+from ordtest import LROrderTest, OrdtestWarning, power_study
 
 SCENARIOS = {
     "A": (20, 4),
@@ -71,8 +72,10 @@ def histograms(folder: Path) -> None:
     firsts = np.array(list(product(*(range(n + 1) for n in TWO_BY_TWO))))
     tables = np.stack([firsts, TWO_BY_TWO - firsts], axis=2)
     masses = stats.binom.pmf(firsts, TWO_BY_TWO, 0.35).prod(axis=1)
-    # Only the statistics are wanted, and the exact method has no doubts about sparse tables.
-    one_sided = [LROrderTest(solver="direct", method="exact").fit(table) for table in tables]
+    # Only the statistics are wanted. Among all tables, many are sparse or point the other way.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OrdtestWarning)
+        one_sided = [LROrderTest(solver="direct").fit(table) for table in tables]
     two_sided = LROrderTest(alternative="two-sided", method="exact").fit_many(tables)
     panels = {
         "One-sided G²": ([res.statistic for res in one_sided], np.arange(0, 8.1, 0.4)),

@@ -59,15 +59,16 @@ class ChiBarSquared:
     Notes
     -----
     This is the large-sample null distribution of the statistics S and T (Theorem 2 of
-    [1]_), and of likelihood ratio tests against linear inequalities in general [2]_.
+    Martín et al.), and of likelihood ratio tests against linear inequalities in general.
     The methods take a number and return a float, or take an array and keep its shape.
 
     References
     ----------
-    .. [1] Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
-       of the likelihood ratio order. arXiv:1402.6574.
-    .. [2] Silvapulle, M. J. and Sen, P. K. (2005). Constrained Statistical Inference.
-       Wiley.
+    Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
+    of the likelihood ratio order. arXiv:1402.6574.
+
+    Silvapulle, M. J. and Sen, P. K. (2005). Constrained Statistical Inference.
+    Wiley.
 
     Examples
     --------

@@ -111,14 +111,14 @@ class PhiDivergence:
     Notes
     -----
     The divergence of shares p from shares q is the sum of ``q * phi(p / q)``. It enters
-    the statistics T and S, equations (24) and (25) of [1]_, whose large-sample null
+    the statistics T and S, equations (24) and (25) of the paper, whose large-sample null
     distribution is the same for every `phi`. For the Cressie-Read family, pass lambda
     itself as ``divergence=``.
 
     References
     ----------
-    .. [1] Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
-       of the likelihood ratio order. arXiv:1402.6574.
+    Martín, N., Mata, R. and Pardo, L. (2014). Comparing two treatments in terms
+    of the likelihood ratio order. arXiv:1402.6574.
 
     Examples
     --------

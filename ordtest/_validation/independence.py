@@ -23,6 +23,7 @@ from ordtest._validation.long_format import Rows
 # More rows than this are not the cells of a table that was typed or printed.
 MOST_CELLS = 1000
 _MOST_VISITS = 12
+_TIMES = words.Words(r"periods?|a?visits?|time|steps?|waves?|days?|weeks?|months?|years?")
 RESTARTS = "start again in each"
 _WITNESSES = (
     *(words.SUBJECTS, words.STUDY_NUMBERS, words.SITES, words.STRATA, words.IMPUTATIONS),
@@ -108,14 +109,26 @@ def _restarting_clusters(rows: Rows) -> str:
 
 def _nests(rows: Rows, name: Any, cluster: Ints, both: Ints) -> bool:
     """Whether clusters lie within this column. They may instead cross it, as with visits."""
+    part = _codes(rows, [name])
+    if _TIMES.occur_in(name) or determines(part, cluster):
+        return False
     are_sites = any(map(words.SITES.name, rows.roles.cluster))
     if words.SITES.name(name) or (words.STRATA.name(name) and not are_sites):
         return True
-    group, parts = rows.group.codes[rows.kept], _codes(rows, [name]).max() + 1
+    group, parts = rows.group.codes[rows.kept], part.max() + 1
+    has_one_group = determines(both, group) and not determines(cluster, group)
+    if has_one_group and _is_stepped(cluster, part, group):
+        return False
     # A cross-over has as many periods as groups, and mostly one row in each.
     has_copies = both.max() + 1 < 0.75 * len(both) and parts > len(rows.group.labels)
-    has_one_group = determines(both, group) and not determines(cluster, group)
     return parts > 2 * (cluster.max() + 1) or (has_copies and has_one_group)
+
+
+def _is_stepped(cluster: Ints, period: Ints, group: Ints) -> bool:
+    """Whether the periods have an order in which no cluster goes back: a stepped wedge."""
+    plan = pd.Series(group).groupby([period, cluster]).first().unstack()
+    steps = plan.loc[plan.mean(axis=1).sort_values().index].ffill().diff()
+    return not (steps < 0).any(axis=None)
 
 
 def _repeated_subjects(rows: Rows) -> str:

@@ -95,7 +95,7 @@ def test_errors_name_their_cause(data, change, design, message):
             "no cure for confounding",
         ),
         (
-            lambda d: d.assign(ward=d.index % 6 + 6 * d["arm"]),
+            lambda d: d.drop(columns="site").assign(ward=d.index % 6 + 6 * d["arm"]),
             {"cluster": "ward", "method": "asymptotic"},
             "few clusters",
         ),

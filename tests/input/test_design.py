@@ -173,3 +173,24 @@ def test_a_tuple_may_name_one_column_but_values_name_none(trial):
     assert enter(data, strata=("a", "b"))[0].names["strata"] == [("a", "b")]
     with pytest.raises(TypeError, match="a column's values"):
         enter(trial, cluster=trial["site"])
+
+
+def site_periods(rng, treated):
+    site, period = np.divmod(np.repeat(np.arange(6 * 14), 4), 14)
+    data = pd.DataFrame({"site": site, "p": period, "arm": treated(site, period) * 1})
+    return data.assign(y=rng.integers(1, 4, len(data))).sample(frac=1, random_state=0)
+
+
+def test_sites_that_change_arms_over_time_are_not_split(rng):
+    wedge = site_periods(rng, lambda site, period: period > 2 * site)
+    assert enter(wedge, strata="p", cluster="site")[1].doubts == []
+    crossover = site_periods(rng, lambda site, period: (site + period) % 2)
+    (doubt,) = enter(crossover, strata="p", cluster="site")[1].doubts
+    assert "--cluster p --cluster site" in doubt
+    named = crossover.rename(columns={"p": "study period"})
+    assert enter(named, strata="study period", cluster="site")[1].doubts == []
+
+
+def test_clusters_may_be_made_of_whole_sites(trial):
+    trial["school"], trial["pair"] = trial["patient"] // 4, trial["patient"] // 8
+    assert enter(trial.drop(columns="site"), cluster="pair")[1].doubts == []
