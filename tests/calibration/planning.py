@@ -79,7 +79,7 @@ POWER = Section(
         "3 doses on 3 levels, a covariate": Plan((0.5, 0.3, 0.2), (1.4, 2), r2=0.3),
     },
     trial,
-    1000,
+    4000,
     most={"Power": 0.83},
     least={"Power": 0.78},
 )

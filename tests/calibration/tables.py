@@ -84,7 +84,12 @@ SIZES = Section(
     4000,
     most=dict.fromkeys(["Default", "Either", "Two-sided", "Wilcoxon", *list(ORDERS)[1:]], 0.07)
     | {"Auto": 0.06},
-    costly={"30 + 30, 11 levels": 4, "300 + 300, 30 levels": 4, "3 doses of 12, 3 levels": 4},
+    costly={
+        "200 + 40, rare ends": 2,
+        "30 + 30, 11 levels": 4,
+        "300 + 300, 30 levels": 4,
+        "3 doses of 12, 3 levels": 4,
+    },
 )
 
 
@@ -120,7 +125,7 @@ ORDER_TESTS = Section(
     costly={
         # This design is at the edge of where the chi-bar is trusted, so it gets more trials.
         "32 + 32, 4 levels": 0.1,
-        "50 + 50, continuous": 2,
+        "50 + 50, continuous": 8,
         "20 + 20, 7 levels": 2,
         "40 + 40, one step of 9": 2,
     },
