@@ -116,10 +116,6 @@ class Hypothesis:
     def is_ordered(self) -> bool:
         return self.sign != 0
 
-    @property
-    def direction(self) -> str | None:
-        return DIRECTIONS.get(self.sign)
-
     def order_at(self, shape: tuple[int, ...]) -> Order:
         """With two levels all orders are one, and the paper's has the best algorithms."""
         return self.order if self.is_ordered and shape[-1] > 2 else LIKELIHOOD_RATIO

@@ -55,33 +55,26 @@ def both_families(divergences: Sequence[Divergence]) -> list[Statistic]:
     return [Statistic(family, each) for family in "TS" for each in divergences]
 
 
-@dataclass(frozen=True)
-class Evaluator:
-    """Any statistics of one stack of fits."""
+def values_of(fits: Fits, statistics: Sequence[Statistic], hypothesis: Hypothesis) -> Floats:
+    """One line per statistic, one column per table."""
+    return np.array([_value(fits, each.canonical, hypothesis) for each in statistics])
 
-    fits: Fits
-    hypothesis: Hypothesis
 
-    def values(self, statistics: Sequence[Statistic]) -> Floats:
-        """One line per statistic, one column per table."""
-        return np.array([self._value(each.canonical) for each in statistics])
-
-    def _value(self, statistic: Statistic) -> Floats:
-        fits, hypothesis = self.fits, self.hypothesis
-        if statistic.tests_order:
-            return order_statistic(fits, statistic.divergence)
-        if statistic.family == "W":
-            z = rank_z(fits.observed)
-            return -hypothesis.sign * z if hypothesis.is_ordered else np.abs(z)
-        # G2 is T at 0. Under the paper's order it is also S, which has no cancellation.
-        if statistic.family == "S" and hypothesis.order_at(fits.observed.shape).has_families:
-            return s_statistic(fits, statistic.divergence)
-        return t_statistic(fits, statistic.divergence)
+def _value(fits: Fits, statistic: Statistic, hypothesis: Hypothesis) -> Floats:
+    if statistic.tests_order:
+        return order_statistic(fits, statistic.divergence)
+    if statistic.family == "W":
+        z = rank_z(fits.observed)
+        return -hypothesis.sign * z if hypothesis.is_ordered else np.abs(z)
+    # G2 is T at 0. Under the paper's order it is also S, which has no cancellation.
+    if statistic.family == "S" and hypothesis.order_at(fits.observed.shape).has_families:
+        return s_statistic(fits, statistic.divergence)
+    return t_statistic(fits, statistic.divergence)
 
 
 def evaluate(tables: Floats, statistics: Sequence[Statistic], hypothesis: Hypothesis) -> Floats:
     """Fit a stack without empty lines and give each statistic of each table."""
-    return Evaluator(hypothesis.fit(tables), hypothesis).values(statistics)
+    return values_of(hypothesis.fit(tables), statistics, hypothesis)
 
 
 def tie_floor(observed: Floats, tolerance: Floats | float) -> Floats:

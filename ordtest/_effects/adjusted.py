@@ -18,7 +18,6 @@ from ordtest._adjusted.design import (
     sums_by,
 )
 from ordtest._common.arrays import Floats, Ints
-from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio
 from ordtest._effects.sandwich import FEWEST_DF, small_sample_terms
 from ordtest._effects.shares import Shares, cut_correlations, shares_above
 from ordtest._effects.superiority import Superiority, placements, table_superiority
@@ -239,10 +238,6 @@ class AdjustedEffects:
         slopes = pulls @ residuals
         influences = sums_by(design.cluster, pulls[:, None] * (residuals - rest * slopes))
         return slopes, influences.T @ (self._small_sample_terms[0][:, None] * influences)
-
-    def common_odds_ratio(self, alpha: float) -> CommonOddsRatio:
-        """Conditional on the strata and covariates, which the other effects average over."""
-        return adjusted_odds_ratio(self._design, alpha)
 
     @property
     def doubt(self) -> str:

@@ -17,7 +17,7 @@ from ordtest._core.chibar import ChiBarSquared
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.paper import Fits
 from ordtest._core.restricted_mle import all_constraints_bind
-from ordtest._core.statistics import Evaluator, Statistic
+from ordtest._core.statistics import Statistic, values_of
 from ordtest._inference.direction import OneSidedTest, stronger
 from ordtest._inference.null import Null, Observed
 from ordtest._inference.pvalue import LEAST_DRAWS, PValue
@@ -69,7 +69,7 @@ class EqualityTest(OneSidedTest):
 
     def values(self, statistics: Sequence[Statistic]) -> Observed:
         """Each statistic, summed over the tables."""
-        parts = [Evaluator(fits, self.hypothesis).values(statistics) for fits in self.fits]
+        parts = [values_of(fits, statistics, self.hypothesis) for fits in self.fits]
         return dict(zip(statistics, np.hstack(parts).sum(1).tolist(), strict=True))
 
     @cached_property

@@ -29,7 +29,7 @@ def score_test(settings: Settings, design: Design) -> ScoreTest:
     """Test a design, in the stronger of the settings' directions."""
     y = columns.cuts(design)
     by_clusters = _shuffles_clusters(settings, design, y)
-    if settings.expect == "shift" and settings.signs != (0,):
+    if settings.expects_shift:
         y = columns.towards_ranks(design, y)
     score = Score(design, y, by_clusters)
     return stronger(ScoreTest(settings, sign, score) for sign in settings.signs)

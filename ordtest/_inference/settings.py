@@ -51,6 +51,11 @@ class Settings:
         return self.signs[0] if self.sides == 1 else 0
 
     @property
+    def expects_shift(self) -> bool:
+        """A test against any difference has no cone to narrow."""
+        return self.expect == "shift" and self.signs != (0,)
+
+    @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:
         return tuple(Hypothesis(self.order, sign) for sign in self.signs)
 

@@ -94,7 +94,9 @@ class AdjustedPower:
     ) -> tuple[ScoreCone, Floats, Floats, float]:
         """For one unit in all: the cone of V, U's mean and draws of its error, and the bar."""
         settings, shares = self._settings, np.array(ratios) / sum(ratios)
-        means, products = self._model.moments(self._residuals(shares))
+        means, products = self._model.moments(
+            self._model.residuals(shares, settings.expects_shift)
+        )
         a = _contrasts(shares)
         spreads = shares[:, None, None] * a[:, :, None] * a[:, None]
         variance = sum(map(np.kron, spreads, products - means[:, :, None] * means[:, None]))
@@ -110,10 +112,6 @@ class AdjustedPower:
         critical = critical_value(self._alpha / settings.sides, weights)
         return cone, ((shares * a.T) @ means).ravel(), noise, critical
 
-    def _residuals(self, units: Floats | Ints) -> Floats:
-        is_shift = self._settings.expect == "shift" and self._settings.signs != (0,)
-        return self._model.residuals(units, is_shift)
-
     def _simulate(self, counts: tuple[int, ...]) -> tuple[float, float]:
         """Rank whole trials by a rough statistic, and give ever more of them the real test.
 
@@ -122,7 +120,7 @@ class AdjustedPower:
         """
         settings, units, total = self._settings, np.array(counts), self._n_sim or _TRIALS
         job = (settings, self._model, units, total)
-        residuals = self._residuals(units)
+        residuals = self._model.residuals(units, settings.expects_shift)
         length = chunk_length(sum(counts) * self._model.cluster_size)
         rough = self._run(partial(_rough_statistics, *job, residuals), np.arange(total), length)
         ranked, rejected = rough.argsort(kind="stable"), np.full(total, np.nan)

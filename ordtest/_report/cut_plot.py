@@ -24,7 +24,7 @@ _MOST_TICKS = 24
 
 def plot_cutpoints(
     cuts: pd.DataFrame,
-    effects: pd.DataFrame | None,
+    effects: pd.DataFrame,
     groups: pd.Index,
     scale: Scale,
     alpha: float,
@@ -68,7 +68,7 @@ def _intervals(ax: Any, values: Floats, neutral: float) -> None:
     ax.axvline(neutral, color="0.5", linewidth=0.8, linestyle=":", zorder=0)
 
 
-def _odds_ratios(ax: Any, cuts: pd.DataFrame, effects: pd.DataFrame | None) -> None:
+def _odds_ratios(ax: Any, cuts: pd.DataFrame, effects: pd.DataFrame) -> None:
     values = cuts[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]].to_numpy()
     finite = np.append(values[(values > 0) & np.isfinite(values)], [0.8, 1.25])
     margin = (finite.max() / finite.min()) ** 0.08
@@ -83,8 +83,8 @@ def _odds_ratios(ax: Any, cuts: pd.DataFrame, effects: pd.DataFrame | None) -> N
         ax.plot(
             np.full(len(y), edge), y, arrow, color=COLOURS[0], fillstyle="none", clip_on=False
         )
-    if effects is not None and "common_odds_ratio" in effects.index:
-        common = effects.loc["common_odds_ratio"].to_numpy()
+    common = effects.loc["common_odds_ratio"].to_numpy()
+    if not np.isnan(common[0]):
         estimate, lower, upper = common.clip(low, high)
         name = f"Common odds ratio, {number(common[0], 2)}, with its {{}} interval"
         ax.axvline(estimate, color=COLOURS[1], linewidth=1.2, zorder=1, label=name)

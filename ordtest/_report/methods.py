@@ -59,7 +59,7 @@ def _test(record: Record) -> str:
     )
     if record.details.design:
         shift = ""
-        if record.settings.expect == "shift" and record.direction:
+        if record.settings.expects_shift:
             shift = ", narrowed towards a shift by proportional odds rank residuals,"
         return f"{sentence}, by a score test{shift} for this design: {record.details.design}."
     if strata := len(record.details.strata):

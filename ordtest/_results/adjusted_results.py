@@ -86,8 +86,9 @@ class AdjustedResults(Results):
         self._require_two("scores")
         test, cone, value = self._test, self._test.score.cone, self._test.score.value
         sign = test.sign or max((1, -1), key=lambda each: cone.statistics(value[None], each)[0])
-        is_shift = test.settings.expect == "shift" and bool(test.sign)
-        steps = level_steps(test.design, cone.best_mix(value, sign), is_shift)
+        steps = level_steps(
+            test.design, cone.best_mix(value, sign), test.settings.expects_shift
+        )
         scores = np.append(0, steps.cumsum())
         scores = scores / scores[-1] if scores[-1] else np.full(len(scores), np.nan)
         return pd.Series(scores, self._grid.columns.copy(), name="score")

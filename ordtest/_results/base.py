@@ -329,7 +329,7 @@ class Results(ABC):
         """
         record = self._record(alpha, margin)
         figures = {"The outcome by group": self.plot(OFF_SCREEN)}
-        if (two := record.two_groups) and two.cutpoints is not None:
+        if (two := record.two_groups) and two.cutpoints is not None and two.effects is not None:
             drawn = plot_cutpoints(
                 two.cutpoints, two.effects, self._grid.rows, self._scale, alpha, OFF_SCREEN
             )

@@ -9,14 +9,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ordtest._common.arrays import Floats
 from ordtest._common.errors import warn
 from ordtest._common.progress import tracked
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._effects.adjusted import AdjustedEffects
+from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio, table_odds_ratio
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
-from ordtest._effects.shares import upper_tail
-from ordtest._effects.table_effects import TableEffects
+from ordtest._effects.shares import Shares, table_shares, upper_tail
+from ordtest._effects.superiority import table_superiority
 from ordtest._inference.direction import USUAL_ALPHA, OneSidedTest, Verdict, judge
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import PValue, holm, is_significant
@@ -36,29 +38,39 @@ class Pair:
         return self.test.design is None or bool(self.test.design.compares.any())
 
     @cached_property
-    def estimates(self) -> TableEffects | AdjustedEffects:
+    def _adjusted(self) -> AdjustedEffects | None:
         """Pooling strata could reverse an effect, so they are compared within strata."""
         if not self.is_compared:
             raise ValueError("No stratum has both groups, so there is no effect to estimate.")
+        return None if self.test.design is None else AdjustedEffects(self.test.design)
+
+    @property
+    def _table(self) -> Floats:
+        return self.grid.values[[0, self.group]]
+
+    @property
+    def shares(self) -> Shares:
+        return self._adjusted.shares if self._adjusted else table_shares(self._table)
+
+    def _odds_ratio(self, alpha: float) -> CommonOddsRatio:
         if self.test.design is None:
-            return TableEffects(self.grid.values[[0, self.group]])
-        return AdjustedEffects(self.test.design)
+            return table_odds_ratio(self._table, alpha)
+        return adjusted_odds_ratio(self.test.design, alpha)
 
     @property
     def doubt(self) -> str:
         """Why the intervals may be too narrow, if they may."""
-        found = self.estimates if self.is_compared else None
-        return found.doubt if isinstance(found, AdjustedEffects) else ""
+        return self._adjusted.doubt if self.is_compared and self._adjusted else ""
 
     @property
     def _cuts(self) -> pd.Index:
         return pd.Index([f"{a} | {b}" for a, b in pairwise(self.grid.columns)], name="cut")
 
     def cutpoints(self, alpha: float) -> pd.DataFrame:
-        return pd.DataFrame(cutpoints(self.estimates.shares, alpha), self._cuts)
+        return pd.DataFrame(cutpoints(self.shares, alpha), self._cuts)
 
     def dominance(self, margin: float, alpha: float) -> DominanceResult:
-        shares, sides = self.estimates.shares, 1 if self.test.settings.planned else 2
+        shares, sides = self.shares, 1 if self.test.settings.planned else 2
         if not shares.above.size:
             raise ValueError("Everyone is at one level, so the scale has no cut to test.")
         sign = self.grid.best or self.test.sign
@@ -75,16 +87,16 @@ class Pair:
         )
 
     def superiority(self, alpha: float) -> SuperiorityResult:
-        found = self.estimates.superiority
+        found = self._adjusted.superiority if self._adjusted else table_superiority(self._table)
         return SuperiorityResult(found.estimate, *found.limits(alpha), found.se)
 
     @property
     def odds_note(self) -> str:
         """Anything to say of the common odds ratio."""
-        return self.estimates.common_odds_ratio(USUAL_ALPHA).note if self.is_compared else ""
+        return self._odds_ratio(USUAL_ALPHA).note if self.is_compared else ""
 
     def effects(self, alpha: float) -> pd.DataFrame:
-        found, odds = self.superiority(alpha), self.estimates.common_odds_ratio(alpha)
+        found, odds = self.superiority(alpha), self._odds_ratio(alpha)
         theta = np.array([found.estimate, found.lower, found.upper])
         rows = {
             "superiority": list(theta),

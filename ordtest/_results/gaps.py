@@ -48,7 +48,7 @@ def gaps_of(pair: Pair) -> list[Gap]:
     """The gap at every cut."""
     if not pair.is_compared:
         return []
-    shares, gaps = pair.estimates.shares, []
+    shares, gaps = pair.shares, []
     cuts, differences = shares.above.shape[1], shares.difference.round(12)
     pooled = np.average(shares.above, axis=0, weights=shares.sizes)
     errors = np.sqrt(pooled * (1 - pooled) * (1 / shares.sizes).sum(0))

@@ -12,9 +12,9 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 from ordtest._adjusted import proportional_odds
 from ordtest._adjusted.design import Design
 from ordtest._effects.adjusted import AdjustedEffects
+from ordtest._effects.common_odds import adjusted_odds_ratio, table_odds_ratio
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.sandwich import small_sample_terms
-from ordtest._effects.table_effects import TableEffects
 from tests.effects.designs import design
 from tests.oracles import ULCER, WIDER
 
@@ -22,7 +22,7 @@ CUTS = [-1.3, 0, 1.3]
 
 
 def odds_ratio(data):
-    return AdjustedEffects(data).common_odds_ratio(0.05)
+    return adjusted_odds_ratio(data, 0.05)
 
 
 def log_and_se(found, df=np.inf):
@@ -74,7 +74,7 @@ def test_weighted_subjects_are_clusters_of_one(rng):
 @pytest.mark.parametrize("table", [ULCER, [[3, 1, 0], [1, 2, 2]], [[4, 1, 0], [0, 2, 3]]])
 def test_one_stratum_gives_the_single_tables_odds_ratio(table):
     table = np.array(table, float)
-    expected = TableEffects(table).common_odds_ratio(0.05)
+    expected = table_odds_ratio(table, 0.05)
     assert odds_ratio(Design.of_tables(table[None])) == expected
 
 

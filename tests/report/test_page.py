@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ordtest
-from ordtest import LROrderTest, datasets
+from ordtest import AdjustedOrderTest, LROrderTest, datasets
 from tests.oracles import ULCER, fit
 
 LABELS = ["<script>alert(1)</script>", "$a^$ & b", "{0} 改善", '"q"']
@@ -72,6 +72,17 @@ def test_the_plot_shows_each_cut_beside_the_common_odds_ratio():
     assert_allclose(ends, cuts[["odds_ratio_lower", "odds_ratio_upper"]])
     assert_allclose(ratios.lines[-1].get_xdata(), 2.932028, rtol=1e-6)
     assert min(ax.get_position().width for ax in figure.axes) > 0.3
+
+
+def test_a_common_odds_ratio_that_is_unknown_is_not_drawn(rng):
+    rows = pd.DataFrame({"pair": np.arange(80) // 2, "arm": np.arange(80) % 2})
+    rows["x"], rows["y"] = rng.normal(size=80), rng.integers(3, size=80)
+    res = AdjustedOrderTest(alternative="either").fit_formula(
+        "y ~ arm + x", rows, strata="pair"
+    )
+    assert np.isnan(res.effects().loc["common_odds_ratio", "estimate"])
+    (legend,) = res.plot_cutpoints().legends
+    assert [text.get_text()[:8] for text in legend.get_texts()] == ["Each cut"]
 
 
 @pytest.mark.parametrize(
