@@ -74,6 +74,14 @@ def _clash(args: argparse.Namespace) -> str:
         "--plot": _identity(args.plot),
         "--report": _identity(args.report),
     }
+    if args.file and ".sas7bdat" in args.file:
+        # SAS's value labels are read from a catalog beside the data.
+        for stem in (args.file.rpartition(".sas7bdat")[0], Path(args.file).parent / "formats"):
+            if (catalog := _identity(f"{stem}.sas7bcat")) in (
+                files["--plot"],
+                files["--report"],
+            ):
+                files["the input's catalog"] = catalog
     if not any(map(_is_device, (args.plot, args.report))):
         files["standard output"] = _identity(1)
     for (first, one), (second, other) in combinations(files.items(), 2):

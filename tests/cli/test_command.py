@@ -221,6 +221,12 @@ def test_no_output_replaces_the_input_or_another(run, tmp_path):
     assert (tmp_path / "table.csv").read_bytes() == before
 
 
+@pytest.mark.parametrize("catalog", ["trial.sas7bcat", "formats.sas7bcat"])
+def test_no_output_replaces_the_value_labels(run, catalog):
+    status, _, err = run("trial.sas7bdat", "--report", catalog)
+    assert (status, "are one file" in err) == (2, True)
+
+
 @pytest.mark.parametrize("flag", ["--plot", "--report"])
 def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch, flag):
     def fail(descriptor):
