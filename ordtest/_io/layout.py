@@ -135,7 +135,8 @@ def _steps(cells: Row) -> set[float]:
 
 def _are_codes(cells: Row) -> bool:
     """Whether the cells count 0, 1, 2, ... or the like, as counts seldom do."""
-    return _steps(cells) in ({1}, {-1}) and (len(cells) > 3 or bool({"0", "1"} & set(cells)))
+    is_telling = len(cells) > 3 or bool({0, 1} & set(map(label_number, cells)))
+    return _steps(cells) in ({1}, {-1}) and is_telling
 
 
 def _rise(cells: Row) -> bool:

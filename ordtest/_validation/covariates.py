@@ -16,7 +16,10 @@ from ordtest._validation.vocabulary import label_number
 
 MAX_DUMMIES = 200
 MAX_COVARIATE_CELLS = 100_000_000
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./-])\d\d?\1\d{4}|\d\d?:\d\d:\d\d")
+_DATE = re.compile(
+    r"\d{4}([/-])\d\d\1\d\d|\d\d?([./-])\d\d?\2\d{4}|\d\d?[/:]\d\d?[/:]\d\d|"
+    r"\d\d?[ -]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[ -]?\d\d"
+)
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 Covariate = Floats | Coded

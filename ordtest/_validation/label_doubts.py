@@ -196,10 +196,12 @@ def _in_one_unit(values: Floats, units: list[str]) -> Floats | None:
     for sizes in _UNITS:
         if set(units) <= sizes.keys():
             return values * [sizes[unit] for unit in units]
+    if set(units) <= {"", "k"}:
+        return values * [1000 if unit else 1 for unit in units]
     if set(units) <= {"am", "pm"}:
         return values % 12 + [12 * (unit == "pm") for unit in units]
-    if set(units) <= {"", *"abcde"}:
-        return values + np.array([" abcde".index(unit) for unit in units]) / 1000
+    if set("".join(units)) <= set("abcde"):
+        return values + np.array([" abcde".index(unit[:1]) for unit in units]) / 1000
     return None
 
 
@@ -235,7 +237,7 @@ def _says_no_answer(labels: tuple[Any, ...], position: int) -> bool:
         return not any("+" in str(other) for other in labels)
     if label in ("Ne", "ne"):
         # This is "no" in several languages, unless all the labels are abbreviations.
-        return all(len(str(other)) == 2 for other in labels)
+        return len(labels) > 2 and all(len(str(other)) == 2 for other in labels)
     return words.NO_ANSWER.name(label)
 
 
@@ -302,7 +304,7 @@ def _stands_below(codes: list[float], scale: list[float], are_labelled: bool) ->
     has_poles = codes[-2:] == [-2, -1] and abs(scale[-1] + codes[0]) <= 1
     if has_poles or (codes[0] == -scale[-1] and not (are_labelled and gap > 2)):
         return False
-    if codes[0] <= -8:
+    if codes[0] <= -7:
         return gap > 2 * step
     if are_labelled and scale[0] >= 0:
         return gap > 1 and gap >= step

@@ -101,6 +101,8 @@ def _derived(lines: Floats, labels: list[Any], free: Bools) -> tuple[Bools, bool
     are_shares |= _paired_shares(lines, np.flatnonzero(~is_sum))
     if is_named.sum() == plain.sum():
         are_shares[is_named] |= _are_proportional(lines[is_named], lines[plain])
+    # Whole numbers can match some share by chance, and a mean is none.
+    are_shares &= [not words.STATISTICS.name(label) for label in labels]
     no_counts = is_named & (has_fraction | ~is_count.any(1))
     return no_counts | (are_shares & (is_named | has_fraction)), True
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Bools, Floats
+from ordtest._common.arrays import Bools
 from ordtest._validation.counts import (
     AXIS_NOUNS,
     ORDER_ARGUMENTS,
@@ -141,11 +141,13 @@ def _decoded(label: Any) -> Any:
 
 def without_rounding_error(labels: list[Any], remarks: Remarks) -> list[Any] | None:
     """The labels with 0.1 for both 1.9 - 1.8 and 2.0 - 1.9; None if that joins no two."""
-    noisy = {x: y for x in labels if len(str(x)) > 13 and _is_long(y := label_number(x) or 0.0)}
+    if all(len(str(x)) < 9 for x in labels):
+        return None
+    numbers = {x: y for x in labels if (y := label_number(x)) is not None and math.isfinite(y)}
+    noisy, decimals = _noise(numbers)
     if not noisy:
         return None
-    known = {z: x for x in labels if x not in noisy and (z := label_number(x)) is not None}
-    decimals = _decimals(np.array(list(noisy.values())), list(known))
+    known = {y: x for x, y in numbers.items() if x not in noisy}
     rounded: dict[Any, Any] = {}
     for label, value in noisy.items():
         value = float(f"{round(value, decimals) + 0:.12g}")
@@ -160,18 +162,20 @@ def without_rounding_error(labels: list[Any], remarks: Remarks) -> list[Any] | N
     return merged
 
 
-def _is_long(number: float) -> bool:
-    return number % 1 > 0 and float(f"{number:.12g}") != number
-
-
-def _decimals(noisy: Floats, others: list[float]) -> int:
-    """How many decimals of these long numbers can be more than rounding error."""
-    largest = min(1, max(np.abs([*noisy, *others])))
+def _noise(numbers: dict[Any, float]) -> tuple[dict[Any, float], int]:
+    """The numbers that may hold rounding error, and how many of their decimals do not."""
     # Single precision errs far sooner, and is told from data only if all is nearly round.
-    is_single = (noisy.astype(np.float32) == noisy).all() and largest > 0.005
-    if is_single and np.abs(noisy - noisy.round(2)).max() < 1e-4:
-        return 2
-    return 9 - math.ceil(math.log10(largest))
+    odd = {x: y for x, y in numbers.items() if y != round(y, 2)}
+    is_near = all(abs(y - round(y, 2)) < 1e-4 for y in odd.values())
+    is_scale = is_near and len({round(y, 2) for y in numbers.values()}) > 1
+    if is_scale and 2 * sum(_exceeds(y, 5) for y in odd.values()) > len(odd):
+        return odd, 2
+    largest = min(1, max(map(abs, numbers.values()), default=0)) or 1
+    return {x: y for x, y in odd.items() if _exceeds(y, 12)}, 9 - math.ceil(math.log10(largest))
+
+
+def _exceeds(number: float, digits: int) -> bool:
+    return float(f"{number:.{digits}g}") != number
 
 
 def lost_levels(stated: Stated, levels: pd.Index, is_from_file: bool) -> str:

@@ -61,7 +61,7 @@ SITES = Words(
     r"(site|cent(er|re)|clinic|hospital|study|trial|country|school|household|village|"
     r"practice|ward|litter|cage) ?(id|no|nr|num|number|code)?"
 )
-STRATA = Words(r"\w*(strat(um|a)?|stra|ststr) ?(id|no|nr|num|number|code)?")
+STRATA = Words(r"\w*(strat(um|a)?|stra|(st|var|ve)str) ?(id|no|nr|num|number|code)?")
 IMPUTATIONS = Words(r"imp(utation)? ?(id|no|nr|num|number)?|mi m|mj")
 COUNTS = Words(
     rf"n|counts?|cnt|freq|frequency|len|fweight|(n|no|num|number)( of)? ?({_PEOPLE}|cases)|"
@@ -89,11 +89,12 @@ SIZES = Words(
     r"denominator|randomi[sz]ed|enrolled|(unweighted )?base|n"
 )
 SIZE_WORDS = Words(rf"n|size|{_PEOPLE}")
+STATISTICS = Words(r"p[ -]?value|mean( score| \(sd\))?")
 # "50% healed" and "Top ten percent" are levels, and "Poor, n (%)" heads counts.
 DERIVED = Words(
     r"(?!.*\b(n|no|number|count) ?[(\[/])(?!.*\b(one|two|five|ten|\w+ty|hundred) per)"
     r"([^%]*((?<![\d ])|(?<!\d) )%[^%]*|(.*\D )?\(?(percent(age)?|pct)\)?( .*)?)|"
-    r"p[ -]?value|(response|success|cure) rate|proportion( .*)?|mean( score| \(sd\))?"
+    rf"(response|success|cure) rate|proportion( .*)?|{STATISTICS.pattern}"
 )
 
 # Labels of levels and groups.
@@ -120,23 +121,32 @@ SURE_CONTROLS = Words(r"(.* )?(placebo|pbo|vehicle|sham)( .*)?|control( group| a
 _SCALES = [
     scale.split(", ")
     for scale in (
-        "very low, bottom, low, lower, small, light, early, mid, middle, medium, normal, "
-        "intermediate, moderate, late, heavy, strong, large, upper, high, top, very high",
+        "very low, lowest, bottom, low, lower, below, small, short, weak, light, easy, early, "
+        "mid, middle, medium, average, normal, intermediate, moderate, late, hard, heavy, "
+        "strong, long, large, above, upper, high, top, highest, very high",
         "not at all, not, no, none, absent, normal, not very, minimal, a little, slight, "
-        "slightly, minor, some, somewhat, mild, moderate, moderately, marked, major, severe, "
-        "very, very severe, extremely, life-threatening, fatal",
-        "very poor, very bad, poor, bad, fair, average, good, very good, excellent",
-        "dead, much worse, worse, worsened, deteriorated, decreased, less, same, stable, "
-        "unchanged, no change, more, increased, better, improved, much better, much improved",
-        "strongly disagree, disagree, very dissatisfied, dissatisfied, negative, no, neutral, "
-        "neither agree nor disagree, perhaps, maybe, yes, positive, satisfied, "
-        "very satisfied, agree, strongly agree",
-        "never, former, rarely, sometimes, often, usually, always, current",
-        "none, few, some, partial, most, all, total, complete",
+        "slightly, minor, some, somewhat, mild, moderate, moderately, marked, major, serious, "
+        "severe, very, very severe, critical, extremely, life-threatening, fatal",
+        "very poor, very bad, poor, bad, fair, moderate, average, good, very good, excellent",
+        "dead, died, much worse, worse, worsened, deteriorated, decreased, down, less, lower, "
+        "same, equal, stable, unchanged, no change, more, higher, up, increased, better, "
+        "improved, much better, much improved, healed, recovered, cured",
+        "strongly disagree, disagree, very dissatisfied, dissatisfied, against, oppose, "
+        "negative, no, neutral, neither agree nor disagree, perhaps, maybe, yes, positive, "
+        "support, satisfied, very satisfied, agree, strongly agree",
+        "never, former, rarely, seldom, occasionally, sometimes, often, frequently, "
+        "regularly, usually, always, current",
+        "never, yearly, monthly, weekly, daily",
+        "none, zero, few, some, partial, many, most, all, full, total, complete",
+        "progressive, progression, stable, partial, complete",
+        "normal, benign, borderline, malignant",
         "no, none, primary, secondary, tertiary",
+        "democrat, independent, republican",
+        "rural, suburban, urban",
+        "l, m, h, u",
     )
 ]
-SCALE_WORDS = {word for scale in _SCALES for word in scale} - {"all", "total"}
+SCALE_WORDS = {word for scale in _SCALES for word in scale} - {"all", "total", "full"}
 SIZE_IN_LABEL = re.compile(r"[,(\[ ]+n ?= ?(\d[\d,]*)[)\]]?$", re.IGNORECASE)
 
 # What text files write for a missing value.
@@ -165,7 +175,7 @@ def label_number(label: Any) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def scale_places(labels: tuple[Any, ...]) -> list[int] | None:
+def scale_places(labels: tuple[Any, ...]) -> list[Any] | None:
     """Each label's place on a well-known scale, if one scale has them all."""
     names = [folded(SIZE_IN_LABEL.sub("", str(x))).rstrip("+0123456789% ") for x in labels]
     # In "Not likely" and "Very likely", the words that differ give the order.
@@ -175,9 +185,18 @@ def scale_places(labels: tuple[Any, ...]) -> list[int] | None:
     for words, scale in product((names, shortened), _SCALES):
         # A control comes before the doses, but "None" may lie between worse and better.
         has_control = scale is _SCALES[0]
-        if all(word in scale or (has_control and CONTROLS.name(word)) for word in words):
-            return [scale.index(word) if word in scale else -1 for word in words]
+        places = [-1 if has_control and CONTROLS.name(x) else _place(x, scale) for x in words]
+        if None not in places:
+            return places
     return None
+
+
+def _place(word: str, scale: list[str]) -> int | None:
+    """Variables' values often lose their spaces or their ends, as in notvery and mod."""
+    word, steps = word.replace(" ", ""), [step.replace(" ", "") for step in scale]
+    if word in steps:
+        return steps.index(word)
+    return next((i for i, x in enumerate(steps) if len(word) > 2 and x.startswith(word)), None)
 
 
 def is_code_among_codes(label: Any, labels: Iterable[Any]) -> bool:

@@ -73,6 +73,66 @@ def test_figures_show_what_is_no_count(figures):
         assert (found.equals(expected), doubts) == (True, [])
 
 
+def test_a_level_named_mean_is_no_share_by_chance():
+    table = pd.DataFrame([[20, 27, 34], [41, 25, 32]], ["A", "B"], ["Under", "Mean", "Over"])
+    assert checked(table)[0].equals(table)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        "Good Moderate Poor",
+        "Cured Improved Unchanged",
+        "Never Occasionally Regularly",
+        "Benign Borderline Malignant",
+        "not notvery somewhat very",
+        "mild mod sev",
+        "L M U",
+        "T1ab T1c T2",
+        "Da Ne",
+    ],
+)
+def test_a_right_order_may_be_alphabetical(levels):
+    assert checked(with_levels(levels.split()))[1] == []
+
+
+@pytest.mark.parametrize(
+    ("levels", "doubt"),
+    [
+        ("H L M", "alphabetical"),
+        ("Daily Monthly Weekly", "alphabetical"),
+        ("mild mod none", "alphabetical"),
+        ("$1k $2k $500", "sorted as text"),
+        ("-7 0 1 2 3", "no answer"),
+    ],
+)
+def test_wrong_scales_are_doubted(levels, doubt):
+    assert doubt in checked(with_levels(levels.split()))[1][0]
+
+
+@pytest.mark.parametrize("form", ["%d%b%Y", "%d-%b-%y", "%m/%d/%y", "%Y/%m/%d"])
+def test_dates_in_text_are_no_factor(form):
+    data = as_rows([1, 2, 3])
+    data["day"] = pd.date_range("2020-01-01", periods=len(data)).strftime(form)
+    with pytest.raises(ValueError, match="holds dates"):
+        entered(data, covariates="day")
+
+
+@pytest.mark.parametrize("name", ["VARSTR", "VESTR"])
+def test_units_that_restart_in_a_surveys_strata(name):
+    data = as_rows([1, 2, 3])
+    data = data.assign(**{name: np.arange(len(data)) // 8, "psu": np.arange(len(data)) % 2})
+    with pytest.raises(ValueError, match=f"--cluster {name} --cluster psu"):
+        entered(data, cluster="psu")
+
+
+def test_codes_written_with_a_point_are_not_taken_for_counts(read):
+    text = "smokes,Poor,Good\n0.0,12,7\n1.0,5,16"
+    with pytest.raises(ValueError, match="row_labels"):
+        read(text)
+    assert read(text, row_labels=True).to_numpy().tolist() == [[12, 7], [5, 16]]
+
+
 def test_whole_percentages_under_any_name_are_dropped_with_a_warning():
     table = COUNTS.assign(x=[50, 20], y=[38, 30], z=[12, 50])
     found, doubts = checked(table)
@@ -164,8 +224,25 @@ def test_rounding_error_makes_no_levels(rng, kind):
     assert checked(pd.crosstab(arm, noisy))[0].to_numpy().tolist() == expected
 
 
+@pytest.mark.parametrize("form", ["{!s}", "{:.15g}"])
+def test_single_precision_that_was_exported_makes_no_levels(rng, read, form):
+    before, change = rng.integers(10, 900, 80), np.arange(80) % 4
+    noisy = np.float32((before + change) / 10) - np.float32(before / 10)
+    lines = [f"{'AB'[i // 40]},{form.format(y)}" for i, y in enumerate(noisy)]
+    data = read("\n".join(["arm,y", *lines]), **COLUMNS)
+    found, _ = entered(data, col_order=[0, 0.1, 0.2, 0.3])
+    assert found.pooled.values.tolist() == [[10] * 4] * 2
+
+
 @pytest.mark.parametrize(
-    "levels", [[1, 1.000001, 1.000002], [1e-15 / 3, 2e-15 / 3, 1e-15], [0, 1e-12, 1 / 3]]
+    "levels",
+    [
+        [1, 1.000001, 1.000002],
+        [10, 10.000001, 10.000002],
+        [0, 0.0000001, 0.00001, 1.23456789],
+        [1e-15 / 3, 2e-15 / 3, 1e-15],
+        [0, 1e-12, 1 / 3],
+    ],
 )
 def test_close_values_stay_apart(levels):
     assert list(entered(as_rows(levels))[0].pooled.columns) == levels
