@@ -73,6 +73,10 @@ class Design:
         cells[self.cluster] = self.cell
         return bool((cells[self.cluster] == self.cell).all())
 
+    @property
+    def cluster_sizes(self) -> Floats:
+        return np.asarray(np.bincount(np.asarray(self.cluster), self.count), float)
+
     def whole_clusters(self) -> Design:
         """Each cluster as one subject, whose level is of no use."""
         first = np.unique(np.asarray(self.cluster), return_index=True)[1]

@@ -5,6 +5,7 @@ or warned.
 """
 
 import numpy as np
+from scipy.special import fdtrc
 
 from ordtest._adjusted.design import Design, clusters_by_group, sums_by
 from ordtest._common.arrays import Floats, Ints
@@ -16,6 +17,8 @@ FEW_UNITS = 12
 # Weights count as related to the outcome beyond this z. Their correlation with it times
 # their variance gave sizes of 5.4% at 0.04, 6.9% at 0.08 and 11% at 0.37, in 1,000 subjects.
 _RELATED, _MOST_DRAG = 3, 0.06
+# Clusters' sizes differ by design if the groups' are this far apart, and not by chance.
+_SIZE_RATIO, _SIZE_CHANCE = 1.5, 1e-3
 
 
 def effective_units(design: Design) -> Floats:
@@ -25,6 +28,22 @@ def effective_units(design: Design) -> Floats:
 
 def has_few_units(design: Design) -> bool:
     return bool(effective_units(design).min() < FEW_UNITS)
+
+
+def sizes_follow_groups(design: Design) -> bool:
+    """Whether whole clusters are larger in one group, as when only one is treated in classes.
+
+    They were not randomised as they stand, and shuffling them loses most of the power.
+    """
+    sizes, group = np.log(design.cluster_sizes), design.whole_clusters().group
+    groups, levels = design.shape
+    if len(sizes) <= (groups - 1) * (levels - 1) + groups:
+        # Too few for the sandwich variance, so shuffling is all there is.
+        return False
+    means = (np.bincount(group, sizes) / np.bincount(group).clip(1))[group]
+    df = groups - 1, len(sizes) - groups
+    ratio = means.var() * df[1] / df[0] / ((sizes - means).var() + 1e-12)
+    return bool(np.ptp(means) >= np.log(_SIZE_RATIO) and fdtrc(*df, ratio) < _SIZE_CHANCE)
 
 
 def has_skewing_weights(design: Design, y: Floats) -> bool:

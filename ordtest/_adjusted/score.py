@@ -36,7 +36,7 @@ class Score:
         self.units = design.whole_clusters() if by_clusters else design
         self._y, self._basis = self._by_unit(y), design.covariate_space.basis
         if by_clusters:
-            sizes = np.bincount(design.cluster, design.count)[:, None]  # type: ignore[arg-type]
+            sizes = design.cluster_sizes[:, None]
             self._basis = self.units.centred(self._by_unit(self._basis) / np.sqrt(sizes))
         a = self.units.group_contrasts()
         if not self.units.can_shuffle:

@@ -71,10 +71,12 @@ def _estimate(counts: Floats) -> tuple[Floats, Floats]:
     pooled = counts.sum(0)
     weights = np.zeros_like(pooled)
     errors = np.zeros((BATCHES + 2, len(pooled)))
-    for parity in (0, 1):
+    # A cone that is a whole subspace has one dimension in every draw, and no halves.
+    parities = [parity for parity in (0, 1) if pooled[parity::2].any()]
+    for parity in parities:
         part = counts[:, parity::2]
-        weights[parity::2] = part.sum(0) / part.sum() / 2
-        deviations = part / 2 - part.sum(1, keepdims=True) * weights[parity::2]
+        weights[parity::2] = part.sum(0) / part.sum() / len(parities)
+        deviations = part / len(parities) - part.sum(1, keepdims=True) * weights[parity::2]
         errors[:BATCHES, parity::2] = deviations / part.sum() / np.sqrt(1 - 1 / BATCHES)
     # Far tails hang on weights too small to have been drawn: allow one draw at each end.
     seen = np.flatnonzero(pooled)

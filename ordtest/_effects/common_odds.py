@@ -14,8 +14,8 @@ from ordtest._effects.sandwich import independent_blocks, small_sample_terms
 from ordtest._effects.shares import quantile
 
 _LARGEST_SLOPE = 100.0
-# Only separation, held in check by the model's ridge, gives a larger variance than this.
-_LARGEST_VARIANCE = 400.0
+# Only separation, or nearly that, gives a log odds ratio a standard error of over 5.
+_LARGEST_VARIANCE = 25.0
 _FEW = 5
 # Strata of this mean size or less, if several, bias the fit by a tenth or more.
 _SMALL_STRATUM = 10
@@ -110,6 +110,8 @@ def _maximum_likelihood(design: Design, alpha: float, crowding: float) -> Common
         else:
             sandwich = factors @ np.bincount(design.cluster, influences) ** 2
         variance = max(float(sandwich), variance * _is_thin(design.tables().sum(0)))
+        if variance > _LARGEST_VARIANCE:
+            return _unknown("so few independent units leave it all but unbounded")
     margin = quantile(alpha / 2, df) * math.sqrt(variance)
     # Each parameter beside the group inflates the slope by about one part in the subjects.
     centres, note = (slope, slope * (1 - crowding)), ""

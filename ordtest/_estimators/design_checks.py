@@ -12,6 +12,7 @@ from ordtest._adjusted.normality import (
     effective_units,
     has_few_units,
     has_skewing_weights,
+    sizes_follow_groups,
 )
 from ordtest._common.checks import MAX_ADJUSTED_ENTRIES, MAX_ODDS_RATIOS
 from ordtest._inference.direction import USUAL_ALPHA
@@ -19,6 +20,7 @@ from ordtest._inference.score_tests import ScoreTest
 from ordtest._validation.counts import Remarks, counted, quoted
 
 _TOO_BOLD = "the p-value may be too small and the intervals too narrow"
+_UNLIKE = "The clusters' sizes differ by group"
 # So small a p-value for imbalance is no accident of a randomisation.
 _IMBALANCE = 1e-3
 _EXPLAINED = 1e-10
@@ -116,10 +118,15 @@ def doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> Non
             f"groups, so no p-value below {test.least_pvalue:.2g} is possible, whatever the "
             "effect. Only more clusters can cure that."
         )
+    are_unlike = design.has_whole_clusters and sizes_follow_groups(design)
+    if score.by_clusters and are_unlike:
+        remarks.doubt(f'{_UNLIKE}, so shuffling them loses much power. Use method="auto".')
     if score.can_shuffle:
         return
     if design.can_shuffle:
         cure = "So many subjects with covariates cannot be shuffled: merge any rare levels."
+    elif are_unlike:
+        cure = f'{_UNLIKE}, so they were not shuffled; method="monte-carlo" is safe, but weak.'
     elif design.has_whole_clusters:
         cure = 'Use method="auto", which shuffles whole clusters.'
     else:

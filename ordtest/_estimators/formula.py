@@ -35,11 +35,17 @@ def read_formula(formula: str, data: Any) -> Terms:
         return _read(
             patsy.ModelDesc.from_formula(formula), data, patsy.EvalEnvironment.capture(2)
         )
-    except patsy.PatsyError as error:
+    except (patsy.PatsyError, SyntaxError) as error:
         raise ValueError(f"The formula could not be used: {error}") from None
 
 
 def _read(model: Any, data: pd.DataFrame, names: Any) -> Terms:
+    for term in model.rhs_termlist:
+        if any(_is_grouping(factor.code) for factor in term.factors):
+            raise ValueError(
+                f"The term {term.name()!r} looks like a random effect, and these formulas have "
+                "none. Give that column as cluster=, or to compare within it, as strata=."
+            )
     left, right = model.lhs_termlist, [term for term in model.rhs_termlist if term.factors]
     if len(left) != 1 or not right or len(left[0].factors) + len(right[0].factors) != 2:
         raise ValueError(
@@ -53,6 +59,11 @@ def _read(model: Any, data: pd.DataFrame, names: Any) -> Terms:
                 f"The term {term.name()!r} uses {shared.pop()!r}, which is the group or the "
                 "outcome. Covariates are measured before treatment: leave that term out."
             )
+    if any(_is_call(node, "Treatment") for node in ast.walk(ast.parse(left[0].name()))):
+        raise ValueError(
+            "A reference level would reorder the outcome's scale. Give its order with "
+            "C(outcome, levels=[...]) or col_order."
+        )
     data = data.copy(deep=False)
     outcome, group = (_add_column(term, data, names) for term in (left[0], right[0]))
     plain = [term for term in right[1:] if _is_plain(term)]
@@ -72,6 +83,12 @@ def _columns_in(terms: list[Any], data: pd.DataFrame) -> list[Hashable]:
     ]
     called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
     return [name for name in dict.fromkeys(found) if name in data and name not in called]
+
+
+def _is_grouping(code: str) -> bool:
+    """lme4's (1 | site), which Python would take for a bitwise or."""
+    node = ast.parse(code.replace("| |", "|"), mode="eval").body
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)
 
 
 def _is_call(node: Any, function: str) -> bool:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -134,6 +134,10 @@ class OneSidedTest(ABC):
         if sign == self.sign and self.shows_direction:
             overruled = self.overruled(level * self.settings.sides)
             return (overruled and self.second_opinion) or self.one_sided
+        return self.anywhere(sign, level)
+
+    def anywhere(self, sign: int, level: float | Floats) -> PValue:
+        """As `towards`, by a test of its own that expects no shift."""
         if self._is_nowhere(sign):
             return PValue(1.0, "asymptotic")
         if sign not in self._towards:
@@ -188,6 +192,11 @@ class Verdict:
     """The test that was asked for, by the p-value that can be trusted."""
     towards: dict[int, PValue]
     """One-sided p-values by direction. More groups have only one against the plan."""
+    overlooked: tuple[int, PValue] | None = None
+    """An unplanned direction that expecting a shift has hidden, with its own p-value.
+
+    A second chance at the same direction would raise the error, so it is no verdict.
+    """
 
     @property
     def rejects(self) -> bool:
@@ -223,7 +232,13 @@ def judge(test: OneSidedTest, alpha: float, among: int = 1) -> Verdict:
     if planned and 2 < test.groups <= MAX_ODDS_RATIOS:
         signs = [-planned]
     towards = {sign: test.towards(sign, _level(alphas, sign, planned)) for sign in signs}
-    return Verdict(alpha, test.groups, planned, test.trusted(alphas), towards)
+    verdict = Verdict(alpha, test.groups, planned, test.trusted(alphas), towards)
+    if test.settings.expects_shift and test.groups == 2 and not planned and among == 1:
+        level = verdict.level(test.sign)
+        found = None if verdict.shows(test.sign) else test.anywhere(test.sign, level)
+        if found and is_significant(found.value, level):
+            return replace(verdict, overlooked=(test.sign, found))
+    return verdict
 
 
 def _level(alpha: Any, sign: int, planned: int) -> Any:

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from ordtest._adjusted import columns
 from ordtest._adjusted.design import Design
-from ordtest._adjusted.normality import has_few_units, is_far_from_normal
+from ordtest._adjusted.normality import has_few_units, is_far_from_normal, sizes_follow_groups
 from ordtest._adjusted.permutations import MOST_SUBJECTS_SHUFFLED
 from ordtest._adjusted.score import Score
 from ordtest._common.arrays import Floats
@@ -38,9 +38,11 @@ def score_test(settings: Settings, design: Design) -> ScoreTest:
 def _shuffles_clusters(settings: Settings, design: Design, y: Floats) -> bool:
     if settings.method == "asymptotic" or not design.has_whole_clusters:
         return False
-    if settings.method == "monte-carlo" or has_few_units(design):
+    if settings.method == "monte-carlo":
         return True
-    return is_far_from_normal(design, y, any_difference=settings.signs == (0,))
+    if sizes_follow_groups(design):
+        return False
+    return has_few_units(design) or is_far_from_normal(design, y, settings.signs == (0,))
 
 
 class ScoreTest(OneSidedTest):

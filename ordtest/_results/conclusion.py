@@ -57,9 +57,9 @@ class Conclusion:
             found += [self._size(gap, every, pair) for gap in gaps]
             if not gaps and every and not shown:
                 found.append(self._closeness(every, pair))
-        found += self._planned_test()
         if len(shown) == len(gaps) == 1 and shown[0] != self._bad and len(every) > 1:
             found += self._everywhere(shown[0], pair)
+        found += self._planned_test()
         if self.margin and every:
             found.append(self._margin(pair))
         return found
@@ -82,10 +82,11 @@ class Conclusion:
         claim = f"{self._name(1, first_word=True)} has mixed effects against {self._name(0)}"
         parts = [f"{self._more(gap)} ({self._shares(gap)})" for gap in gaps]
         parts[1:] = [part.replace(" subjects", "", 1) for part in parts[1:]]
-        signs = [gap.sign for gap in gaps] if len(gaps) == 2 else [1, -1]
+        parts[-1] = f"and {parts[-1]}"
+        signs = dict.fromkeys([*(gap.sign for gap in gaps), 1, -1])
         pvalues = " and ".join(self._p(self.verdict.towards[sign].value) for sign in signs)
         return [
-            f"{claim}: {', and '.join(parts)}.",
+            f"{claim}: {', '.join(parts)}.",
             f"Both directions are beyond chance (one-sided {pvalues}).",
         ]
 
@@ -95,6 +96,12 @@ class Conclusion:
             return f"{both} differ ({self._p_main}), but no direction is shown."
         if math.isnan(self.verdict.main.value):
             return _NO_PVALUE
+        if (missed := self.verdict.overlooked) and missed[0] != self.grid.best:
+            return (
+                f"The planned test shows no shift ({self._p_main}), but {self._name(1)} may "
+                f"{self._lies(missed[0], plural=True)} than {self._name(0)} on part of the "
+                f"scale (one-sided {self._p(missed[1].value)})."
+            )
         claim = f"{both} are not shown to differ"
         if planned := self.verdict.planned:
             claim = (
@@ -106,7 +113,9 @@ class Conclusion:
     def _many_groups(self) -> list[str]:
         verdicts = familywise(self.pairs, self.verdict.alpha)[1]
         shown = {pair.group: v.shown for pair, v in zip(self.pairs, verdicts, strict=True)}
-        claims, control = self._claims(shown), self._name(0)
+        every = [gap for pair in self.pairs for gap in gaps_of(pair)]
+        gaps = self._harm_first(chosen_gaps(every, shown, self.grid.best))
+        claims, control = self._claims(shown, gaps), self._name(0)
         signs = {sign for each in shown.values() for sign in each}
         if self.verdict.rejects:
             opening = f"The groups differ ({self._p_main})"
@@ -131,13 +140,11 @@ class Conclusion:
                 f"Somewhere on the scale, later groups {self._lies(against, plural=True)} than "
                 f"earlier ones (one-sided {self._p(self.verdict.towards[against].value)})."
             )
-        every = [gap for pair in self.pairs for gap in gaps_of(pair)]
-        gaps = self._harm_first(chosen_gaps(every, shown, self.grid.best))
         if not signs:
             gaps = [replace(gap, is_aside=True) for gap in gaps]
         return found + [self._size(gap, every, None) for gap in gaps]
 
-    def _claims(self, shown: dict[int, list[int]]) -> str:
+    def _claims(self, shown: dict[int, list[int]], gaps: Sequence[Gap]) -> str:
         """What is shown of each group against the first, harm first."""
         bad, parts = self._bad or -1, []
         for signs in ([bad], [1, -1], [-bad]):
@@ -147,6 +154,10 @@ class Conclusion:
                     verb = f"{'have' if names[1:] else 'has'} mixed effects"
                 parts.append(f"{listed(names, _MOST_NAMES)} {verb}")
         scope = " on at least part of the scale" if len(self.grid.columns) > 2 else ""
+        if against := [gap for gap in gaps if shown[gap.group] == [-gap.sign]]:
+            sign = against[0].sign
+            names = list(dict.fromkeys(self._name(g.group) for g in against if g.sign == sign))
+            scope += f", but {listed(names)} may {self._lies(sign, plural=True)} on another"
         return f"against {self._name(0)}, {', and '.join(parts)}{scope}" if parts else ""
 
     # Its size.
@@ -233,9 +244,10 @@ class Conclusion:
             # The data's own direction would let a treatment that does harm pass.
             return "The margin is not judged, since no direction was stated."
         test, points = pair.dominance(self.margin, self.verdict.alpha), 100 * self.margin
-        loss = f"A move of {points:.6g} points away from {self._scale.end(self._good)}"
+        size = f"{points:.6g} point{'s' * (round(points, 6) != 1)}"
+        loss = f"A move of {size} away from {self._scale.end(self._good)}"
         if self.grid.best:
-            loss = f"Doing worse by {points:.6g} points"
+            loss = f"Doing worse by {size}"
         if test.pvalue > self.verdict.alpha:
             return f"{loss} is not ruled out ({self._p(test.pvalue)})."
         return f"{loss} is ruled out across {self._tested_scale} ({self._p(test.pvalue)})."
@@ -251,7 +263,7 @@ class Conclusion:
         if (shares := shares_missing(self.grid)).max() > _MUCH_MISSING:
             worst = np.sort(np.argsort(-shares, kind="stable")[:_MOST_NAMES])
             parts = [f"{shares[i]:.{_digits([shares[i]])}%} of {self._name(i)}" for i in worst]
-            found.append(f"The outcome is missing for {listed(parts)}.")
+            found.append(f"Data are missing for {listed(parts)}.")
         return found
 
     # Words.

@@ -53,6 +53,13 @@ def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
             'p-value alone, and check the order of the groups and levels; alternative="either" '
             "tests both directions."
         )
+    if verdict.overlooked and (sign := verdict.overlooked[0]) != grid.best:
+        found.append(
+            f'The test expects a shift, and so misses what expect="anywhere" shows: on part of '
+            f"the scale, {group_name(grid.rows[1])} is nearer {scale.end(sign)} (one-sided "
+            f"{p_equals(verdict.overlooked[1].value)}). If that is harm, report it. It was not "
+            "the planned test, so it is no proof of benefit."
+        )
     return found + _unequal_loss(grid)
 
 
@@ -67,14 +74,14 @@ def _unequal_loss(grid: Grid) -> list[str]:
     ends = (shares.argmax(), shares.argmin())
     parts = [f"{shares[i]:.0%} of {group_name(grid.rows[i])}" for i in ends]
     return [
-        "The groups lose clearly different shares: the outcome is missing for "
-        f"{listed(parts)}. Leaving those subjects out can bias the result. Check it with them "
-        "at each end of the scale."
+        f"The groups lose clearly different shares: data are missing for {listed(parts)}. "
+        "Leaving those subjects out can bias the result. Impute what is missing, or for "
+        "outcomes, check the result with them at each end of the scale."
     ]
 
 
 def shares_missing(grid: Grid) -> Floats:
-    """The share of each group whose outcome is missing."""
+    """The share of each group that was left out for a missing value."""
     if grid.missing is None:
         return np.zeros(len(grid.rows))
     return grid.missing / (grid.values.sum(1) + grid.missing)

@@ -153,3 +153,25 @@ def test_too_few_clusters_for_any_small_pvalue_are_told(rng, arms, alternative, 
         res = AdjustedOrderTest(alternative=alternative).fit_data(data, **options)
     assert f"no p-value below {least}" in res.conclusion
     assert (res.pvalue > least - 0.005, res.verdict) == (True, "not shown")
+
+
+def test_clusters_whose_size_follows_the_group_are_not_shuffled(rng):
+    unit = np.repeat(np.arange(26), [5] * 20 + [40] * 6)
+    latent = 0.3 * rng.normal(size=26)[unit] + rng.normal(size=340) + (unit >= 20)
+    data = pd.DataFrame({"arm": (unit >= 20) * 1, "y": np.digitize(latent, [-0.8, 0, 0.8])})
+    found = {}
+    for method, message in (("auto", "were not shuffled"), ("monte-carlo", "loses much power")):
+        with pytest.warns(OrdtestWarning, match=message):
+            test = AdjustedOrderTest(method=method, rng=0)
+            found[method] = test.fit_data(data.assign(c=unit), **COLUMNS, cluster="c")
+    assert found["auto"].method == "asymptotic"
+    assert found["auto"].pvalue < 0.01 < found["monte-carlo"].pvalue
+
+
+def test_scores_that_span_every_direction_have_one_weight():
+    # The two cuts' sums are opposite in each cluster, so their cone is a whole line.
+    data = pd.DataFrame({"arm": [0, 0, 1, 1] * 10, "y": [0, 2, 1, 1] * 10})
+    with pytest.warns(OrdtestWarning, match="only 2 ways"):
+        res = AdjustedOrderTest().fit_data(data.assign(c=data["arm"]), **COLUMNS, cluster="c")
+    assert (res.weights.tolist(), res.pvalue) == ([0, 1], 1)
+    assert res.conclusion in res.summary().tables[0].rows[0]

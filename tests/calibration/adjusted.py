@@ -71,6 +71,7 @@ DESIGNS = Section(
             (60, 15), members=30, cluster_spread=1.8, cuts=(-3.2,)
         ),
         "24 + 6 clusters, unequal correlations": Special(draw=designs.unequal_clusters),
+        "140 alone + 14 classes of 10": Special(draw=designs.partly_nested),
         "15 + 15 balanced clusters, five covariates": Special(
             draw=designs.constrained_clusters
         ),

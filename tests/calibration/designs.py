@@ -151,6 +151,13 @@ def unequal_clusters(rng):
     return value, pd.DataFrame({"arm": arm, "unit": unit}), {"cluster": "unit"}
 
 
+def partly_nested(rng):
+    """140 controls are on their own, and the treated are in 14 classes of 10."""
+    unit = np.append(np.arange(140), 140 + np.arange(140) // 10)
+    value = _correlated(rng, rng.normal(size=154)[unit], 0.35)
+    return value, pd.DataFrame({"arm": (unit >= 140) * 1, "unit": unit}), {"cluster": "unit"}
+
+
 def stepped_wedge(rng):
     """Two of the 18 sites cross over after each period."""
     site, period = np.divmod(np.repeat(np.arange(180), 5), 10)

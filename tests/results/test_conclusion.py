@@ -173,3 +173,42 @@ def test_a_modest_gap_gets_a_sentence_though_it_is_within_chance(before, after):
 def test_noise_at_the_other_end_does_not_soften_a_harm():
     conclusion = fit(labelled([[7, 56, 37], [24, 36, 40]]), alternative="either").conclusion
     assert not {"Cured", "not", "may"} & set(conclusion.split())
+
+
+@pytest.mark.parametrize("best", ["Cured", None])
+def test_deaths_are_named_beside_a_larger_harm_elsewhere(best):
+    levels = ["Death", "Ill", "Better", "Cured"]
+    table = pd.DataFrame([[20, 480, 100, 400], [50, 250, 420, 280]], ARMS, levels)
+    first = LROrderTest().fit(table, best=best).conclusion.split(". ")[0]
+    assert "at Death (5% against 2%)" in first and "at Cured (28% against 40%)" in first
+
+
+@pytest.mark.parametrize("best", ["Cured", None])
+def test_each_arms_harm_is_named(best):
+    def conclusion(counts):
+        table = pd.DataFrame(counts, ["Control", "Low", "High"], LEVELS)
+        return LROrderTest().fit(table, best=best).conclusion
+
+    mixed = conclusion([[20, 330, 150], [20, 430, 50], [60, 210, 230]])
+    assert "at Death: 12% of High against 4%" in mixed
+    assert "at Cured: 10% of Low against 30%" in mixed
+    first = conclusion([[5, 65, 30], [5, 60, 35], [12, 33, 55]]).split(". ")[0]
+    harm = "do worse" if best else "lie nearer Death"
+    assert first.endswith(f"but High may {harm} on another")
+
+
+def test_expecting_a_shift_both_ways_does_not_hide_deaths():
+    counts = [[25, 50, 85, 85, 85, 85, 85], [52, 23, 85, 85, 85, 85, 85]]
+    table, test = pd.DataFrame(counts, ARMS), AdjustedOrderTest(alternative="either")
+    own = test.fit(table).pvalue / 2
+    with pytest.warns(OrdtestWarning, match="expects a shift, and so misses"):
+        res = test.set_params(expect="shift").fit(table, best=6)
+    assert res.verdict == "not shown"
+    assert (
+        f"may do worse than Control on part of the scale (one-sided p = {own:.2g})"
+        in (res.conclusion.split(". ")[0])
+    )
+    # The same gap as a gain is no excuse for a failed plan.
+    gain = test.fit(table, best=0)
+    assert "are not shown to differ" in gain.conclusion
+    assert not any("misses" in note for note in gain.notes)

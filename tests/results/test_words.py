@@ -79,7 +79,7 @@ def agrees(text, share):
 
 def read_gaps(content):
     """Check every share and interval, and give each gap's group and direction."""
-    counts, found = np.array(content["table"]), []
+    counts, found, named = np.array(content["table"]), [], []
     shares = counts / counts.sum(1, keepdims=True)
     largest = np.abs((shares - shares[0]).cumsum(1)).max()
     gaps = list(GAP.finditer(content["conclusion"]))
@@ -102,7 +102,20 @@ def read_gaps(content):
             assert agrees(gap["points"], second - first)
             assert agrees(gap["lower"], lower) and agrees(gap["upper"], upper)
         found.append((group, side * np.sign(second - first)))
+        named.append((group, where[0] - 1 if side > 0 else where[-1]))
+    if content["best"]:
+        check_the_worst_level(content, shares, named)
     return found
+
+
+def check_the_worst_level(content, shares, named):
+    """Five points more at the worst level are named, alone or with neighbours that agree."""
+    step = sign_of("better", content)
+    excess = (shares - shares[0])[:, ::step].cumsum(1)[:, :-1]
+    cuts = np.arange(excess.shape[1])[::step]
+    for group in np.flatnonzero(excess[:, 0] >= 0.05):
+        alike = cuts[np.logical_and.accumulate(excess[group] > 1e-12)]
+        assert any((group, cut) in named for cut in alike), content["conclusion"]
 
 
 def check_two_groups(content, gaps):
