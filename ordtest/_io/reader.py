@@ -120,15 +120,8 @@ def read_table(
         raise TypeError(f"path must be a file name; got {type(path).__name__}.")
     if where is not None and not isinstance(where, Mapping):
         raise TypeError(f"where must be a dict such as {{'visit': 'Week 24'}}; got {where!r}.")
-    roles = _roles(
-        group,
-        outcome,
-        listed(strata),
-        count,
-        listed(covariates),
-        listed(cluster),
-        sample_weight,
-    )
+    design = listed(strata), count, listed(covariates), listed(cluster), sample_weight
+    roles = _roles(group, outcome, *design)
     if roles and transpose:
         raise ValueError("transpose applies to a crosstab; for rows, swap group and outcome.")
     options = Options(

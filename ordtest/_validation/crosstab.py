@@ -39,17 +39,9 @@ _NAMES_SUBJECTS = re.compile(r"id$|subj|patient|participant|rownames", re.IGNORE
 _USE_FIT_STRATA = "Use fit_strata for one combined test, or fit_many for one test each."
 
 
-def from_table(
-    table: Any,
-    remarks: Remarks,
-    *,
-    row_order: Any = None,
-    col_order: Any = None,
-    missing: Any = None,
-    best: Any = None,
-) -> Grid:
-    """Apply every input rule to one crosstab."""
-    stated = as_stated(row_order, col_order, missing, best)
+def from_table(table: Any, remarks: Remarks, **labels: Any) -> Grid:
+    """Apply every input rule to one crosstab. `labels` are the arguments of `as_stated`."""
+    stated = as_stated(**labels)
     if not isinstance(table, pd.DataFrame | np.ndarray | list):
         table = as_pandas(table)
     grid = read_crosstab(table, stated, remarks)

@@ -25,8 +25,9 @@ _NUMBERED = re.compile(
 )
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _UNITS = [
-    {name: size for names, size in sizes.items() for name in names.split()}
+    {name: size for names, size in sizes.items() for name in names.split(" ")}
     for sizes in (
+        {"": 1, "k": 1e3},
         {"ng": 1e-9, "mcg ug \u03bcg": 1e-6, "mg": 1e-3, "g": 1, "kg": 1e3},
         {"ul \u03bcl": 1e-6, "ml": 1e-3, "dl": 0.1, "l": 1},
         {"mm": 1e-3, "cm": 0.01, "m": 1, "km": 1e3},
@@ -196,8 +197,6 @@ def _in_one_unit(values: Floats, units: list[str]) -> Floats | None:
     for sizes in _UNITS:
         if set(units) <= sizes.keys():
             return values * [sizes[unit] for unit in units]
-    if set(units) <= {"", "k"}:
-        return values * [1000 if unit else 1 for unit in units]
     if set(units) <= {"am", "pm"}:
         return values % 12 + [12 * (unit == "pm") for unit in units]
     if set("".join(units)) <= set("abcde"):

@@ -57,7 +57,9 @@ class Stated:
         return Stated(tuple(orders), by_label(self.missing, codes[1]), best, codes, lost)
 
 
-def as_stated(row_order: Any, col_order: Any, missing: Any, best: Any = None) -> Stated:
+def as_stated(
+    row_order: Any = None, col_order: Any = None, missing: Any = None, best: Any = None
+) -> Stated:
     """Check that each argument is None, a label or a sequence of labels, as it should be."""
     orders = []
     for name, order in zip(ORDER_ARGUMENTS, (row_order, col_order), strict=True):

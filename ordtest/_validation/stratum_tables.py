@@ -213,17 +213,9 @@ def prepare_strata(aligned: Aligned, pooled: Grid, remarks: Remarks) -> Strata:
     return Strata(pooled, aligned.strata[used], values[used])
 
 
-def from_tables(
-    tables: Any,
-    remarks: Remarks,
-    *,
-    row_order: Any = None,
-    col_order: Any = None,
-    missing: Any = None,
-    best: Any = None,
-) -> Strata:
-    """One crosstab per stratum."""
-    stated = as_stated(row_order, col_order, missing, best)
+def from_tables(tables: Any, remarks: Remarks, **labels: Any) -> Strata:
+    """One crosstab per stratum. `labels` are the arguments of `as_stated`."""
+    stated = as_stated(**labels)
     aligned = read_strata(tables, stated, remarks)
     grid = drop_missing(aligned.pooled(), stated, remarks)
     return prepare_strata(aligned, arrange(grid, stated, remarks), remarks)

@@ -49,8 +49,29 @@ class Subjects:
     """The columns given as strata, covariates, cluster and sample_weight."""
 
 
-def prepare_subjects(rows: Rows, remarks: Remarks) -> Subjects:
+def _read(
+    data: Any,
+    remarks: Remarks,
+    *,
+    group: Any,
+    outcome: Any,
+    strata: Any = None,
+    covariates: Any = None,
+    cluster: Any = None,
+    sample_weight: Any = None,
+    count: Any = None,
+    **labels: Any,
+) -> Rows:
+    """The rows that the arguments of `fit_data` describe."""
+    data = as_pandas(data)
+    strata, covariates, cluster = (listed(x, data) for x in (strata, covariates, cluster))
+    roles = Roles(group, outcome, strata, count, covariates, cluster, sample_weight)
+    return read_rows(data, roles, as_stated(**labels), remarks)
+
+
+def from_subjects(table: Any, remarks: Remarks, **arguments: Any) -> Subjects:
     """Leave out the rows that the design cannot use, and code the rest."""
+    rows = _read(table, remarks, **arguments)
     data, roles = rows.data, rows.roles
     factors = _identifying(rows, remarks)
     covariates = {name: read_covariate(data[name], remarks) for name in roles.covariates}
@@ -144,47 +165,9 @@ def _positions(column: Coded, labels: pd.Index) -> Ints:
     return column.take_labels(column.labels.get_indexer(labels)).codes
 
 
-def from_subjects(
-    data: Any,
-    remarks: Remarks,
-    *,
-    group: Any,
-    outcome: Any,
-    strata: Any = None,
-    covariates: Any = None,
-    cluster: Any = None,
-    sample_weight: Any = None,
-    count: Any = None,
-    row_order: Any = None,
-    col_order: Any = None,
-    missing: Any = None,
-    best: Any = None,
-) -> Subjects:
-    """Rows of subjects or of cells, one by one, for an analysis that adjusts for a design."""
-    data = as_pandas(data)
-    strata, covariates, cluster = (listed(x, data) for x in (strata, covariates, cluster))
-    roles = Roles(group, outcome, strata, count, covariates, cluster, sample_weight)
-    rows = read_rows(data, roles, as_stated(row_order, col_order, missing, best), remarks)
-    return prepare_subjects(rows, remarks)
-
-
-def from_rows(
-    data: Any,
-    remarks: Remarks,
-    *,
-    group: Any,
-    outcome: Any,
-    strata: Any,
-    count: Any,
-    row_order: Any,
-    col_order: Any,
-    missing: Any = None,
-    best: Any = None,
-) -> Grid | Strata:
+def from_rows(data: Any, remarks: Remarks, *, strata: Any, **arguments: Any) -> Grid | Strata:
     """Rows of subjects or of cells: one table, or one per stratum."""
-    data = as_pandas(data)
-    roles = Roles(group, outcome, listed(strata, data), count)
-    rows = read_rows(data, roles, as_stated(row_order, col_order, missing, best), remarks)
+    rows = _read(data, remarks, strata=strata, **arguments)
     factors = _identifying(rows, remarks)
     drop_incomplete(rows, {name: each.codes < 0 for name, each in factors.items()}, remarks)
     stratum = strata_of(list(factors.values()), rows.kept)
