@@ -159,10 +159,15 @@ def check_units(test: ScoreTest) -> None:
     else:
         noun, units = "cluster", np.count_nonzero(np.bincount(design.cluster[compared]))
     if score.cone.rank and units <= score.cone.rank + 1:
+        cure = f"Merge neighbouring levels, or analyse one summary per {noun}."
+        if design.cluster is not None:
+            cure = (
+                "If they are numbered anew in each site or stratum, name that column too: "
+                f"cluster=[STRATUM, CLUSTER] (--cluster twice). Otherwise, {cure.lower()}"
+            )
         raise ValueError(
             f"With {counted(units, noun)}, there are too few {noun}s to estimate the "
-            f"covariance of {counted(len(score.value), 'score')}. Merge neighbouring levels, "
-            f"or analyse one summary per {noun}."
+            f"covariance of {counted(len(score.value), 'score')}. {cure}"
         )
 
 

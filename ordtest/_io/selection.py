@@ -181,7 +181,9 @@ def _doubt(
     data = data if kept.all() else data[kept[:size]]
     group, outcome = encode(data[roles.group]), encode(data[roles.outcome])
     is_complete = (group.codes >= 0) & (outcome.codes >= 0)
-    doubt_rows(Rows(data, roles, Stated(), group, outcome, None, is_complete), remarks)
+    doubt_rows(
+        Rows(data, roles, Stated(), group, outcome, None, is_complete, np.zeros(0)), remarks
+    )
     if size < len(kept):
         remarks.note(f"Repeated subjects were looked for in the first {size:,} rows.")
 

@@ -65,7 +65,7 @@ class Grid:
     unreached: tuple[Any, ...] = ()
     """Levels beyond either end of `columns` that were dropped as empty."""
     missing: Floats | None = None
-    """Each group's subjects who were left out for want of an outcome; None if nobody was."""
+    """Each group's subjects who were left out for a missing value; None if nobody was."""
     best: int = 0
     """+1 if the user's best level is the last, -1 if it is the first, and 0 if not given."""
 

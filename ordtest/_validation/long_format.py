@@ -1,7 +1,7 @@
 """Rows of subjects, or rows with a count: which are kept, and how they are coded."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,8 @@ class Rows:
     outcome: Coded
     counts: Floats | None
     kept: Bools
-    missing: Floats | None = None
-    """For each of the group's labels, the subjects who have no outcome."""
+    missing: Floats
+    """For each of the group's labels, the subjects who are left out for a missing value."""
 
     def tabulate(self, stratum: Coded) -> Floats:
         """Counts of the kept rows by stratum, group and level; `stratum` codes those rows."""
@@ -80,7 +80,8 @@ def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows
     group = _in_order(group, stated.orders[0])
     outcome = encode(data[roles.outcome], stated.lists("", 1)).rounded(remarks)
     counts = None if roles.count is None else _counts(data[roles.count])
-    rows = Rows(data, roles, stated, group, outcome, counts, np.ones(len(data), bool))
+    kept, missing = np.ones(len(data), bool), np.zeros(len(group.labels))
+    rows = Rows(data, roles, stated, group, outcome, counts, kept, missing)
     _doubt_lost_levels(rows, remarks)
     lacking = [each.labels.name for each in (group, outcome) if (each.codes < 0).any()]
     cause = f"with a missing value in {quoted(lacking)}"
@@ -88,10 +89,13 @@ def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows
     if stated.missing:
         outcome = _without_missing(rows, remarks)
     outcome = _in_order(outcome, stated.orders[1])
-    lost = (group.codes >= 0) & (outcome.codes < 0)
-    sizes = None if counts is None else counts[lost]
-    missing = np.bincount(group.codes[lost], sizes, len(group.labels)).astype(float)
-    return Rows(data, roles, stated, group, outcome, counts, rows.kept, missing)
+    missing += _subjects_by_group(group, counts, (group.codes >= 0) & (outcome.codes < 0))
+    return replace(rows, outcome=outcome)
+
+
+def _subjects_by_group(group: Coded, counts: Floats | None, rows: Bools) -> Floats:
+    sizes = None if counts is None else counts[rows]
+    return np.bincount(group.codes[rows], sizes, len(group.labels)).astype(float)
 
 
 def drop_incomplete(rows: Rows, gaps: dict[Any, Bools], remarks: Remarks) -> int:
@@ -105,6 +109,7 @@ def drop_incomplete(rows: Rows, gaps: dict[Any, Bools], remarks: Remarks) -> int
     if details:
         remarks.note(f"Dropped {rows.size(lost)} with a missing value in {', '.join(details)}.")
         rows.kept[lost] = False
+        rows.missing[:] += _subjects_by_group(rows.group, rows.counts, lost)
     return int(np.count_nonzero(lost))
 
 
@@ -145,8 +150,7 @@ def _without_missing(rows: Rows, remarks: Remarks) -> Coded:
     listed = among(rows.outcome.labels, rows.stated.missing)
     outcome = rows.outcome.take_labels(np.flatnonzero(~listed))
     lost = rows.kept & (outcome.codes < 0)
-    counts = None if rows.counts is None else rows.counts[lost]
-    sizes = np.bincount(rows.group.codes[lost], counts, len(rows.group.labels))
+    sizes = _subjects_by_group(rows.group, rows.counts, lost)
     note_missing(rows.outcome.labels[listed], sizes, rows.group.labels, remarks)
     rows.kept[lost] = False
     return outcome

@@ -214,3 +214,18 @@ def test_missing_outcomes_among_rows():
     with pytest.warns(OrdtestWarning, match="different shares"):
         res = LROrderTest().fit_data(data, group="arm", outcome="y")
     assert "missing for 0% of a and 33% of b" in res.conclusion
+
+
+@pytest.mark.parametrize("role", ["covariates", "strata"])
+def test_rows_lost_to_another_column_are_counted_by_group(rng, role):
+    rows = pd.DataFrame({"arm": ["Placebo", "Drug"] * 150, "y": rng.integers(3, size=300)})
+    rows["x"] = rng.integers(4, size=300).astype(float)
+    rows.loc[1:99:2, "x"], rows.loc[[0, 1], "y"] = np.nan, np.nan
+    options = {role: "x", "row_order": ["Placebo", "Drug"]}
+    with pytest.warns(OrdtestWarning) as caught:
+        res = AdjustedOrderTest(alternative="either").fit_data(
+            rows, group="arm", outcome="y", **options
+        )
+    assert any("lose clearly different shares" in str(each.message) for each in caught)
+    assert res.conclusion.endswith("missing for 0.7% of Placebo and 33% of Drug.")
+    assert res.to_dict()["missing"] == [1, 50]
