@@ -28,7 +28,7 @@ if _typing.TYPE_CHECKING:
         WilcoxonResult,
     )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdjustedOrderTest",

@@ -56,10 +56,6 @@ def orders() -> plt.Figure:
 
 if __name__ == "__main__":
     res = LROrderTest().fit(datasets.load_streptomycin())
-    figures = {
-        "orders": orders(),
-        "streptomycin": res.plot(),
-        "cutpoints": res.plot_cutpoints(),
-    }
+    figures = {"orders": orders(), "streptomycin": res.plot()}
     for name, figure in figures.items():
         figure.savefig(Path(sys.argv[1]) / f"{name}.png", dpi=100)

@@ -1,4 +1,13 @@
-"""Chi-bar weights for two groups and 5 to 100 levels, by a recursion."""
+"""Chi-bar weights for two groups and 5 to 100 levels, by a recursion.
+
+For columns s to e - 1, let g be the density of their pooled mean, and q the chance that alone
+they pool. The chance that the first e columns form l levels, all at most x, is
+
+    F(l, e; x) = sum over s of q(s, e) * integral over y <= x of g(s, e; y) F(l - 1, s; y)
+
+from F(0, 0; x) = 1. Weight d is F(d + 1, J; inf), and shorter runs give each q. The integrals
+are by Chebyshev quadrature in asinh(x).
+"""
 
 from functools import lru_cache
 
@@ -53,7 +62,7 @@ def _recursion(shares: Floats, x: Floats, integral: Floats) -> Floats:
 
 
 def _recurse(shares: Floats, x: Floats, integral: Floats, space: Floats) -> Floats:
-    """The recursion of Miwa, Hayter & Liu (2000); docs/methods.md derives it.
+    """The recursion of Miwa, Hayter & Liu (2000).
 
     For a run of columns, `pooled[length, end]` is the density of its mean times the
     chance that it pools into one level, and `below[length, start]` is the chance that

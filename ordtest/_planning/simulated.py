@@ -1,4 +1,12 @@
-"""Whether tests reject in each of many simulated tables, at the least cost that tells."""
+"""Whether tests reject in each of many simulated tables, at the least cost that tells.
+
+- Trials are ranked by their statistic less a critical value interpolated from the margins.
+  Only those near the boundary get the real test, in widening bands until one agrees with its
+  side. Where weights would be simulated, the interpolated value is the asymptotic test.
+- A trial is resampled only until its p-value is on one side of alpha, beyond `_DOUBT`.
+- Where an exact test would take over about 0.2 seconds, 1000 / alpha shuffles stand in. Below
+  an alpha of 0.001 it gets its whole budget; beyond that, below 0.0001, the chi-bar stands in.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

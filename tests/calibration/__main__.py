@@ -18,14 +18,16 @@ def main():
     for section in SECTIONS:
         names = [name for name in section.designs if args.only in f"{section.title}: {name}"]
         counts = [section.count(name, args.share) for name in names]
+        usual = section.count(None, args.share)
         jobs = (delayed(section.rates)(*job) for job in zip(names, counts, strict=True))
         found = Parallel(args.jobs, return_as="generator")(jobs)
         for name, count, rates in zip(names, counts, found, strict=True):
             if name == names[0]:
-                print(f"\n## {section.title}\n\n| Design | Trials | {' | '.join(rates)} |")
-                print("|---|" + "--:|" * (len(rates) + 1))
+                print(f"\n## {section.title}\n\n| Design ({usual:,} trials) |", end="")
+                print(f" {' | '.join(rates)} |\n|---|{'--:|' * len(rates)}")
             cells = ("" if math.isnan(rate) else f"{100 * rate:.1f}" for rate in rates.values())
-            print(f"| {name} | {count:,} | {' | '.join(cells)} |", flush=True)
+            label = name if count == usual else f"{name} ({count:,})"
+            print(f"| {label} | {' | '.join(cells)} |", flush=True)
             failures += [f"{name}: {event}" for event in breaches(section, rates, count)]
     if failures:
         raise SystemExit("Beyond their bounds:\n" + "\n".join(failures))

@@ -1,7 +1,7 @@
 """The blocks that isotonic regression can pool, given a two-row table's margins.
 
 A block is a run of columns `start:end` with a number of second-row subjects.
-docs/exact.md explains the notation and the algorithm.
+`__init__.py` explains the notation and the algorithm.
 """
 
 from dataclasses import dataclass

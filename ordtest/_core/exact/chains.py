@@ -1,7 +1,7 @@
 """Exact p-values of the S family, by walking chains of blocks with rising rates.
 
 The rejected mass is summed directly, so a far-tail p-value keeps its relative accuracy.
-The names are those of docs/exact.md: a block has a second-row count a, a rate, a cost c
+The names are those of `__init__.py`: a block has a second-row count a, a rate, a cost c
 and a mass B; a prefix has used A second-row subjects; R is the mass of its completions.
 Arrays over A and over a start at the least value that is not negligible, and `used_at`
 and `block_at` are positions in them.

@@ -1,5 +1,6 @@
 """Wilcoxon's exact null: a convolution over the columns, done by Fourier transform.
 
+The rank sum adds each column's count times its doubled mid-rank, jointly with the row total.
 Each column's binomial is first tilted so that the observed sum is the mean. The
 transform's rounding error is then relative to the tail, however small that is.
 """
