@@ -1,7 +1,6 @@
 """What a sandwich variance needs when its independent units are few or uneven."""
 
 import numpy as np
-from scipy import sparse
 
 from ordtest._adjusted.design import Design, sums_by
 from ordtest._common.arrays import Floats, Ints
@@ -25,7 +24,9 @@ def small_sample_terms(design: Design) -> tuple[Floats, float]:
     if design.cluster is None:
         leverages = design.mass / design.count * (1 / totals + (columns**2).sum(1))
         return _satterthwaite(leverages, (pulls / design.count) ** 2, design.count)
-    by_stratum = sparse.csr_array((pulls / np.sqrt(totals), (design.cluster, design.stratum)))
+    from scipy.sparse import csr_array
+
+    by_stratum = csr_array((pulls / np.sqrt(totals), (design.cluster, design.stratum)))
     fitted = sums_by(design.cluster, pulls[:, None] * columns)
     parts, net = sums_by(design.cluster, np.column_stack([pulls * rest, pulls])).T
     leverages = ((fitted**2).sum(1) + (by_stratum**2).sum(1)) / np.maximum(parts, 1e-300)
@@ -59,8 +60,9 @@ def independent_blocks(design: Design) -> Ints:
     """A code for each stratum, which is the same for strata that clusters tie together."""
     if design.cluster is None:
         return np.arange(design.strata)
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     nodes = design.strata + design.cluster.max() + 1
     ties = (design.count, (design.stratum, design.strata + design.cluster))
-    return connected_components(sparse.csr_array(ties, (nodes, nodes)))[1][: design.strata]
+    return connected_components(csr_array(ties, (nodes, nodes)))[1][: design.strata]
