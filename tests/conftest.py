@@ -1,9 +1,13 @@
+import os
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
 plt.switch_backend("agg")
+# For the worker processes, whose BLAS threads would compete for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

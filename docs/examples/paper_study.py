@@ -76,14 +76,12 @@ def histograms(folder: Path) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OrdtestWarning)
         one_sided = [LROrderTest(solver="direct").fit(table) for table in tables]
+        rank_sums = [res.wilcoxon.statistic for res in one_sided]
     two_sided = LROrderTest(alternative="two-sided", method="exact").fit_many(tables)
     panels = {
         "One-sided G²": ([res.statistic for res in one_sided], np.arange(0, 8.1, 0.4)),
         "Two-sided G²": (two_sided["statistic"], np.arange(0, 8.1, 0.4)),
-        "Wilcoxon's W": (
-            [res.wilcoxon.statistic for res in one_sided],
-            np.arange(1005, 1440, 30),
-        ),
+        "Wilcoxon's W": (rank_sums, np.arange(1005, 1440, 30)),
     }
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), layout="constrained")
     for ax, (name, (values, bins)) in zip(axes, panels.items(), strict=True):
