@@ -95,7 +95,12 @@ class ParquetRows(FileRows):
         # Older polars marks an enum in its own way.
         is_ordered = field.type.ordered or any(b"ENUM" in key for key in field.metadata or ())
         # Without a dictionary in the file, the categories come in order of appearance.
-        if is_ordered and not all(chunk.has_dictionary_page for chunk in self._chunks(name)):
+        if is_ordered and not all(map(_has_dictionary, self._chunks(name))):
             self.lost_order.add(name)
             is_ordered = False
         return as_categorical(typed_texts(encode(column), self.remarks), is_ordered)
+
+
+def _has_dictionary(chunk: Any) -> bool:
+    """Older polars does not say where its dictionary page is, but names the encoding."""
+    return bool(chunk.has_dictionary_page) or any("DICTIONARY" in x for x in chunk.encodings)

@@ -57,7 +57,7 @@ def _codes(rows: Rows, names: list[Any], start: Ints | None = None) -> Ints:
     """A code for each kept row's combination of these columns, and of `start`."""
     codes = np.zeros(np.count_nonzero(rows.kept), int) if start is None else start
     for name in names:
-        other, labels = pd.factorize(plain_column(rows.data[name]).array[rows.kept])
+        other, labels = pd.factorize(plain_column(rows.data[name])[rows.kept])
         codes = pd.factorize(codes * (len(labels) + 1) + other + 1)[0]
     return codes
 
