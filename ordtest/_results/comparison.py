@@ -31,6 +31,7 @@ class Pair:
 
     def __init__(self, test: OneSidedTest, grid: Grid, group: int) -> None:
         self.test, self.grid, self.group = test, grid, group
+        self._odds_ratios: dict[float, CommonOddsRatio] = {}
 
     @property
     def is_compared(self) -> bool:
@@ -53,9 +54,13 @@ class Pair:
         return self._adjusted.shares if self._adjusted else table_shares(self._table)
 
     def _odds_ratio(self, alpha: float) -> CommonOddsRatio:
-        if self.test.design is None:
-            return table_odds_ratio(self._table, alpha)
-        return adjusted_odds_ratio(self.test.design, alpha)
+        """Kept, since a report asks for it in both its notes and its effects."""
+        if alpha not in self._odds_ratios:
+            if self.test.design is None:
+                self._odds_ratios[alpha] = table_odds_ratio(self._table, alpha)
+            else:
+                self._odds_ratios[alpha] = adjusted_odds_ratio(self.test.design, alpha)
+        return self._odds_ratios[alpha]
 
     @property
     def doubt(self) -> str:
