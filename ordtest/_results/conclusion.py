@@ -82,7 +82,8 @@ class Conclusion:
         claim = f"{self._name(1, first_word=True)} has mixed effects against {self._name(0)}"
         parts = [f"{self._more(gap)} ({self._shares(gap)})" for gap in gaps]
         parts[1:] = [part.replace(" subjects", "", 1) for part in parts[1:]]
-        parts[-1] = f"and {parts[-1]}"
+        if len(parts) > 1:
+            parts[-1] = f"and {parts[-1]}"
         signs = dict.fromkeys([*(gap.sign for gap in gaps), 1, -1])
         pvalues = " and ".join(self._p(self.verdict.towards[sign].value) for sign in signs)
         return [

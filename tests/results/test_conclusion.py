@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from ordtest import AdjustedOrderTest, LROrderTest, OrdtestWarning, datasets
+from ordtest._results import gaps
 from tests.oracles import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::ordtest.OrdtestWarning")
@@ -212,3 +213,13 @@ def test_expecting_a_shift_both_ways_does_not_hide_deaths():
     gain = test.fit(table, best=0)
     assert "are not shown to differ" in gain.conclusion
     assert not any("misses" in note for note in gain.notes)
+
+
+def test_mixed_effects_read_well_if_the_estimates_show_one_gap(monkeypatch):
+    # Under a design, the estimates need not point both ways where the tests do.
+    chosen = gaps.chosen_gaps
+    monkeypatch.setattr(
+        "ordtest._results.conclusion.chosen_gaps", lambda *args: chosen(*args)[:1]
+    )
+    res = LROrderTest().fit(labelled([[20, 330, 150], [50, 220, 230]]))
+    assert "against Control: more subjects are at Cured (46% against 30%). " in res.conclusion
