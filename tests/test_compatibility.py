@@ -1,11 +1,14 @@
 """Programs written against an earlier release keep working."""
 
+import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
+import ordtest
 from tests import released
 
 RECORDS = sorted(Path(__file__).parent.glob("released_*.json"))
@@ -40,3 +43,8 @@ def test_keys_tables_and_figures(promised):
         assert set(before["keys"]) <= set(now["keys"]), name
         assert now["tables"][: len(before["tables"])] == before["tables"], name
         assert now["figures"] == approx(before["figures"], rel=1e-9), name
+
+
+@pytest.mark.parametrize("name", sorted(set(ordtest.__all__) - {"datasets"}))
+def test_the_source_of_every_public_name_can_be_read(name):
+    assert re.search(rf"^(class|def) {name}\b", inspect.getsource(getattr(ordtest, name)), re.M)

@@ -9,13 +9,9 @@ from types import ModuleType
 class OrdtestWarning(UserWarning):
     """The base of all warnings from ordtest: the result stands, but check it."""
 
-    __module__ = "ordtest"
-
 
 class SolverError(RuntimeError):
     """No fit that meets the optimality conditions could be found."""
-
-    __module__ = "ordtest"
 
 
 def warn(message: str) -> None:

@@ -79,8 +79,6 @@ class ChiBarSquared:
     0.0225
     """
 
-    __module__ = "ordtest"
-
     def __init__(self, weights: ArrayLike) -> None:
         values = _finite_array("weights", weights, 1)
         if (values < 0).any() or abs(values.sum() - 1) > 1e-3:

@@ -129,8 +129,6 @@ class PhiDivergence:
     6.095
     """
 
-    __module__ = "ordtest"
-
     def __init__(
         self,
         phi: Callable[[Any], Any],

@@ -79,8 +79,6 @@ class AdjustedOrderTest(Estimator):
     AdjustedResults(statistic=14.632, pvalue=0.000149, method='asymptotic', nobs=84)
     """
 
-    __module__ = "ordtest"
-
     def __init__(
         self,
         *,

@@ -94,8 +94,6 @@ class LROrderTest(Estimator):
     LROrderResults(statistic=6.0323, pvalue=0.0225, method='asymptotic', nobs=64)
     """
 
-    __module__ = "ordtest"
-
     def __init__(
         self,
         *,

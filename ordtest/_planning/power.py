@@ -39,8 +39,6 @@ class PowerResult:
         Whether all possible tables were enumerated, not simulated.
     """
 
-    __module__ = "ordtest"
-
     nobs: tuple[int, ...]
     power: float
     se: float

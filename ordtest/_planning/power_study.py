@@ -34,8 +34,6 @@ class PowerStudy:
         Whether all possible tables were enumerated, not simulated.
     """
 
-    __module__ = "ordtest"
-
     def __init__(self, table: pd.DataFrame, nobs: tuple[int, ...], alpha: float) -> None:
         self._table, self._nobs, self._alpha = table, nobs, alpha
 

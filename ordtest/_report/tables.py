@@ -44,8 +44,6 @@ class SummaryTable:
         The cells, as they are printed.
     """
 
-    __module__ = "ordtest"
-
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -144,8 +142,6 @@ class Summary:
     tables : list of SummaryTable
         Its parts, each with the same four export methods.
     """
-
-    __module__ = "ordtest"
 
     def __init__(self, tables: Sequence[SummaryTable]) -> None:
         self.tables = [table for table in tables if table.rows]

@@ -53,8 +53,6 @@ class AdjustedResults(Results):
         The rank test under the same design, for two groups.
     """
 
-    __module__ = "ordtest"
-
     _test: ScoreTest
     _design_in_words: str
     _covariates: dict[Any, str]

@@ -59,8 +59,6 @@ class StratifiedResults(OrderResults):
         Each stratum's own results.
     """
 
-    __module__ = "ordtest"
-
     _strata: Strata
 
     def __init__(self, test: EqualityTest, strata: Strata, remarks: Remarks) -> None:

@@ -67,8 +67,6 @@ class LROrderResults(OrderResults):
         The rank test, for two groups.
     """
 
-    __module__ = "ordtest"
-
     def __init__(self, test: EqualityTest, grid: Grid, remarks: Remarks) -> None:
         for cause in test.solver_failures.values():
             remarks.note(notes.direct_solver(cause))

@@ -23,8 +23,6 @@ class OrderTestResult:
         The large-sample null distribution, calibrated at independence.
     """
 
-    __module__ = "ordtest"
-
     statistic: float
     pvalue: float
     pvalue_se: float
@@ -52,8 +50,6 @@ class WilcoxonResult:
         The method that gave the p-value.
     """
 
-    __module__ = "ordtest"
-
     statistic: float
     z: float
     pvalue: float
@@ -74,8 +70,6 @@ class SuperiorityResult:
     se : float
         Brunner and Munzel's standard error, NaN for a group of one; or an adjusted one.
     """
-
-    __module__ = "ordtest"
 
     estimate: float
     lower: float
@@ -103,8 +97,6 @@ class DominanceResult:
         Towards later levels (``"increasing"``) or earlier ones (``"decreasing"``). It is
         that of `best`, if the fit was given one, and otherwise the test's.
     """
-
-    __module__ = "ordtest"
 
     pvalue: float
     cut: str
