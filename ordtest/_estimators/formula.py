@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from ordtest._validation.counts import Remarks
 from ordtest._validation.frames import as_pandas
 
 
@@ -21,9 +22,10 @@ class Terms:
     group: Hashable
     outcome: Hashable
     covariates: list[Hashable]
+    remarks: Remarks = field(default_factory=Remarks)
 
 
-def read_formula(formula: str, data: Any) -> Terms:
+def read_formula(formula: str, data: Any, group: Hashable = None, missing: Any = None) -> Terms:
     """Read "outcome ~ group + covariates", with the names that `fit_formula`'s caller sees."""
     if not isinstance(formula, str):
         raise TypeError(f'formula must be text, such as "outcome ~ group"; got {formula!r}.')

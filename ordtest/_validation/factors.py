@@ -24,37 +24,53 @@ class Roles:
     covariates: list[Any] = field(default_factory=list)
     cluster: list[Any] = field(default_factory=list)
     weight: Any = None
+    subgroups: list[Any] = field(default_factory=list)
+    imputation: Any = None
 
     @property
     def names(self) -> list[Any]:
         """Every name, once."""
-        return list(dict.fromkeys([*self._distinct, *self._design]))
+        return list(dict.fromkeys(self._with_repeats))
 
     @property
-    def _distinct(self) -> list[Any]:
-        return [*self.strata, self.group, self.outcome, *_optional(self.count)]
-
-    @property
-    def _design(self) -> list[Any]:
-        return [*self.covariates, *self.cluster, *_optional(self.weight)]
+    def _with_repeats(self) -> list[Any]:
+        """Every name, as often as it was given."""
+        return [
+            *self.strata,
+            self.group,
+            self.outcome,
+            *_optional(self.count),
+            *self.covariates,
+            *self.cluster,
+            *_optional(self.weight),
+            *self.subgroups,
+            *_optional(self.imputation),
+        ]
 
     def __post_init__(self) -> None:
-        singles = [x for x in (self.count, *self.cluster, self.weight) if x is not None]
-        for name in (self.group, self.outcome, *self.strata, *self.covariates, *singles):
+        for name in self._with_repeats:
             if not pd.api.types.is_hashable(name):
                 raise TypeError(f"Expected the name of a column; got {type(name).__name__}.")
-        for role, name in (("group", self.group), ("outcome", self.outcome)):
-            if name in self.covariates:
-                raise ValueError(
-                    f"The covariate {quoted([name])} is the {role} itself. Covariates are "
-                    "measured before treatment: leave it out."
-                )
-        core = [self.group, self.outcome, *_optional(self.count)]
-        for names in (
-            self._distinct,
-            [*core, *self.covariates],
-            [*core, *self.cluster, *_optional(self.weight)],
+        for noun, names in (("covariate", self.covariates), ("subgroup", self.subgroups)):
+            for role, name in (("group", self.group), ("outcome", self.outcome)):
+                if name in names:
+                    raise ValueError(
+                        f"The {noun} {quoted([name])} is the {role} itself. "
+                        f"{noun.capitalize()}s are measured before treatment: leave it out."
+                    )
+        # One column may be a stratum, a covariate, a subgroup and a cluster at once.
+        core = [self.group, self.outcome, *_optional(self.count), *_optional(self.imputation)]
+        # Clusters that are numbered anew in each group are named together with the group.
+        cluster = list(self.cluster)
+        if self.group in cluster and len(set(cluster)) > 1:
+            cluster.remove(self.group)
+        for others in (
+            self.strata,
+            self.covariates,
+            self.subgroups,
+            [*cluster, *_optional(self.weight)],
         ):
+            names = [*core, *others]
             if twice := [name for name in names if names.count(name) > 1]:
                 raise ValueError(
                     "The arguments must name different columns, but "
