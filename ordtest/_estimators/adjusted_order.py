@@ -290,13 +290,14 @@ class AdjustedOrderTest(Estimator):
         r2: float = 0,
         cluster_size: int = 1,
         icc: float = 0,
+        icc_scale: Literal["latent", "observed"] = "latent",
         n_sim: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> PowerResult:
         """The probability that this test gives a p-value of at most `alpha`.
 
-        The outcome is taken to be a normal variable cut into levels, and the trial to be
+        The outcome is modelled as a latent normal variable cut into levels. The trial is
         analysed with one covariate and with its clusters, each of which is in one group.
 
         Parameters
@@ -313,7 +314,13 @@ class AdjustedOrderTest(Estimator):
         cluster_size : int, default 1
             The number of subjects in each cluster.
         icc : float, default 0
-            The share of the latent variance that lies between clusters.
+            The intraclass correlation: the share of the variance within a group that lies
+            between clusters. Without `cluster_size` it has no effect, and gives a warning.
+        icc_scale : {"latent", "observed"}, default "latent"
+            Whether `icc` is that of the latent variable or of the outcome as recorded: of
+            0 and 1 for two levels, and of the mid-ranks for more. Published values are
+            usually ``"observed"``. They are the smaller, so taking one as ``"latent"``
+            overstates the power. The result gives the ICC on both scales.
         n_sim : int, optional
             Simulate this many trials; 5,000 by default. Large trials need none.
         n_jobs, progress
@@ -337,7 +344,7 @@ class AdjustedOrderTest(Estimator):
         """
         from ordtest._planning.power import AdjustedPlanner
 
-        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc}
+        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc, "icc_scale": icc_scale}
         settings = self._settings(simulates=True)
         planner = AdjustedPlanner(settings, probs, alpha, n_sim, n_jobs, **latent)
         with showing(progress):
@@ -353,24 +360,26 @@ class AdjustedOrderTest(Estimator):
         r2: float = 0,
         cluster_size: int = 1,
         icc: float = 0,
+        icc_scale: Literal["latent", "observed"] = "latent",
         n_sim: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> PowerResult:
         """The numbers of subjects, in whole clusters, at which this test reaches `power`.
 
-        With few clusters one more adds much, so the power found can be well above `power`.
+        With few clusters, each one adds much power, so the plan can be well above `power`.
 
         Parameters
         ----------
-        probs, alpha, r2, cluster_size, icc
+        probs, alpha, r2, cluster_size, icc, icc_scale
             As in `power`.
         power : float, default 0.8
             The power to reach.
         ratio : float or sequence of float, default 1
-            The size of each later group over the first's, or one relative size per group.
+            The sample size of each later group divided by that of the first, or one
+            relative sample size per group.
         n_sim, n_jobs, progress
-            As in `power`, for each size simulated.
+            As in `power`, for each sample size that is simulated.
 
         Returns
         -------
@@ -390,7 +399,7 @@ class AdjustedOrderTest(Estimator):
         """
         from ordtest._planning.power import AdjustedPlanner
 
-        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc}
+        latent = {"r2": r2, "cluster_size": cluster_size, "icc": icc, "icc_scale": icc_scale}
         settings = self._settings(simulates=True)
         planner = AdjustedPlanner(settings, probs, alpha, n_sim, n_jobs, **latent)
         with showing(progress):

@@ -14,7 +14,9 @@ from scipy.special import ndtr, ndtri
 from ordtest._adjusted import columns
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats, Ints
-from ordtest._common.checks import check_count
+from ordtest._common.checks import check_choice, check_count
+from ordtest._common.errors import warn
+from ordtest._planning.icc import latent_icc, latent_thresholds
 
 _LARGEST_CLUSTER = 10_000
 # Expectations over a standard normal are sums over this grid.
@@ -34,7 +36,7 @@ class LatentModel:
 
     @property
     def _thresholds(self) -> Floats:
-        return ndtri(self.probs.cumsum(1)[:, :-1].clip(0, 1))
+        return latent_thresholds(self.probs)
 
     def draw(self, units: Ints, seed: int, trials: Ints, total: int) -> tuple[Floats, Ints]:
         """Covariates and levels, of shape (trials, subjects), for some of `total` trials.
@@ -109,8 +111,11 @@ class LatentModel:
         return np.diff(below, prepend=0, append=1)
 
 
-def as_latent_model(probs: Floats, r2: Any, cluster_size: Any, icc: Any) -> LatentModel:
+def as_latent_model(
+    probs: Floats, r2: Any, cluster_size: Any, icc: Any, icc_scale: Any
+) -> LatentModel:
     """Check the user's shares of the variance. Levels that nobody reaches are left out."""
+    check_choice("icc_scale", icc_scale, ("latent", "observed"))
     for name, share in (("r2", r2), ("icc", icc)):
         if isinstance(share, bool) or not isinstance(share, Real):
             raise TypeError(
@@ -126,6 +131,18 @@ def as_latent_model(probs: Floats, r2: Any, cluster_size: Any, icc: Any) -> Late
             f"cluster_size is limited to {_LARGEST_CLUSTER:,}; got {size:,}. Plan with that "
             "size, which needs about as many clusters unless icc is below 0.001."
         )
+    if icc and size == 1:
+        warn(
+            f"icc={icc} is ignored, because cluster_size is 1: this plan is for independent "
+            "subjects. For a cluster trial, give cluster_size, the subjects in each cluster."
+        )
+    elif icc_scale == "observed":
+        observed, icc = icc, latent_icc(probs, float(icc))
+        if r2 + icc >= 1:
+            raise ValueError(
+                f"An observed icc of {observed} is {icc:.3g} on the latent scale, where its "
+                f"sum with r2={r2} must be below 1. Lower icc or r2."
+            )
     is_used = probs.any(0)
     return LatentModel(
         probs[:, is_used] if is_used.sum() > 1 else probs, float(r2), size, float(icc)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any
 
@@ -16,6 +16,7 @@ from ordtest._common.progress import progress_bar
 from ordtest._core.other_orders import ORDERS
 from ordtest._inference.settings import Settings
 from ordtest._planning.adjusted_power import AdjustedPower
+from ordtest._planning.icc import observed_icc
 from ordtest._planning.latent_model import as_latent_model
 from ordtest._planning.plan_checks import Population, warn_if_refused
 from ordtest._planning.probabilities import as_allocation, as_probs, as_sizes
@@ -37,12 +38,36 @@ class PowerResult:
         Its standard error from simulation; 0 if `exact`.
     exact : bool
         Whether all possible tables were enumerated, not simulated.
+    icc_latent : float or None
+        The intraclass correlation of the latent normal variable; None without clusters.
+    icc_observed : float or None
+        The intraclass correlation of the outcome's mid-ranks, which for two levels is that
+        of a 0/1 outcome; None without clusters.
     """
 
     nobs: tuple[int, ...]
     power: float
     se: float
     exact: bool
+
+    # The ICCs are not fields, so that programs which build, compare or unpack a result
+    # (by `dataclasses.astuple`, say) see the same four values with or without clusters.
+    @property
+    def icc_latent(self) -> float | None:
+        """The intraclass correlation of the latent normal variable."""
+        return vars(self).get("_icc_latent")
+
+    @property
+    def icc_observed(self) -> float | None:
+        """The intraclass correlation of the outcome's mid-ranks."""
+        return vars(self).get("_icc_observed")
+
+    def __repr__(self) -> str:
+        shown = [f"{each.name}={getattr(self, each.name)!r}" for each in fields(self)]
+        if self.icc_latent is not None:
+            shown.append(f"icc_latent={self.icc_latent:.3g}")
+            shown.append(f"icc_observed={self.icc_observed:.3g}")
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 class Planner:
@@ -157,6 +182,7 @@ class AdjustedPlanner(Planner):
         model = as_latent_model(self._probs, **latent)
         n_sim = None if n_sim is None else check_draws("n_sim", n_sim)
         self._unit = model.cluster_size
+        self._iccs = model.icc, observed_icc(model.probs, model.icc)
         self._curve = AdjustedPower(settings, model, self._alpha, n_sim, n_jobs)
 
     def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
@@ -179,7 +205,11 @@ class AdjustedPlanner(Planner):
 
     def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:
         power, se = (0.0, 0.0) if self._curve.obstacle(units) else self._curve.at(units)
-        return PowerResult(tuple((units * self._unit).tolist()), power, se, False)
+        result = PowerResult(tuple((units * self._unit).tolist()), power, se, False)
+        if self._unit > 1:
+            latent, observed = self._iccs
+            vars(result).update(_icc_latent=latent, _icc_observed=observed)
+        return result
 
 
 def _first(
