@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 from itertools import pairwise
+from math import isclose
 from string import ascii_uppercase
 from typing import Any
 
@@ -39,6 +40,8 @@ _UNITS = [
 _HIGH_CODE = re.compile(r"[789]|9+\d|([5-8])\1+|127|255|32767|65535|21474836\d\d|429496729\d")
 _LOW_CODE = re.compile(r"-([1-9]|9+\d|([1-8])\2+|12[78]|3276[78]|214748364[78])")
 _ASTRONOMICAL = 1e15
+# So many subjects at one value beyond a gap are more than the tail of a distribution.
+_HEAP = 5
 
 Ranks = list[Any]
 
@@ -248,7 +251,8 @@ def _codes(numbers: Ranks, sizes: Floats, axis: int, are_labelled: bool) -> list
             x for x in size_of if None in numbers and re.fullmatch(r"-?9+[89]|-9", f"{x:g}")
         ]
     high = _high_codes(size_of, axis)
-    return high + _low_codes(sorted(size_of.keys() - high), are_labelled)
+    heaps = [x for x, size in size_of.items() if axis == 1 and size >= _HEAP]
+    return high + _low_codes(sorted(size_of.keys() - high), heaps, are_labelled)
 
 
 def _is_code(number: float) -> bool:
@@ -276,6 +280,13 @@ def _high_codes(size_of: dict[float, float], axis: int) -> list[float]:
 
 def _stands_above(codes: list[float], scale: list[float], axis: int, size: float) -> bool:
     gap, step = codes[0] - scale[-1], _widest_step(scale)
+    # Doses often rise by a constant factor, as 11, 33, 99 do.
+    if (
+        axis == 0
+        and len(scale) > 1
+        and isclose(codes[0] * scale[-2], scale[-1] ** 2, rel_tol=0.05)
+    ):
+        return False
     if codes[0] > 9:
         # Measurements have outliers, but seldom so far out.
         return gap > 2 * step and codes[0] > 1.5 * scale[-1]
@@ -285,20 +296,25 @@ def _stands_above(codes: list[float], scale: list[float], axis: int, size: float
     if scale[0] == 1:
         return gap > 2 * step or (step == 1 and gap == 2 and codes[-1] >= 9)
     # A count from 0 may have a straggler or two.
-    return gap > 2 * step and (codes[-1] >= 9 or (axis == 1 and size >= 5))
+    return gap > 2 * step and (codes[-1] >= 9 or (axis == 1 and size >= _HEAP))
 
 
-def _low_codes(numbers: list[float], are_labelled: bool) -> list[float]:
+def _low_codes(numbers: list[float], heaps: list[float], are_labelled: bool) -> list[float]:
     """The usual negative codes that a gap parts from the scale."""
     for start in range(min(sum(x < 0 for x in numbers), len(numbers) - 2), 0, -1):
         codes, scale = numbers[:start], numbers[start:]
-        if all(map(_is_code, codes)) and _stands_below(codes, scale, are_labelled):
+        if all(map(_is_code, codes)) and _stands_below(codes, scale, heaps, are_labelled):
             return codes
     return []
 
 
-def _stands_below(codes: list[float], scale: list[float], are_labelled: bool) -> bool:
+def _stands_below(
+    codes: list[float], scale: list[float], heaps: list[float], are_labelled: bool
+) -> bool:
     gap, step = scale[0] - codes[-1], _widest_step(scale)
+    # Changes of score would not heap up at -2 and leave -1 empty.
+    if codes[-1] in heaps and codes[-1] < -1 and scale[0] >= 0 and step == 1:
+        return True
     # A scale of -2, -1, 1, 2, 3 has two poles, and lacks only its middle.
     has_poles = codes[-2:] == [-2, -1] and abs(scale[-1] + codes[0]) <= 1
     if has_poles or (codes[0] == -scale[-1] and not (are_labelled and gap > 2)):

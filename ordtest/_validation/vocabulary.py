@@ -118,24 +118,25 @@ UNDECIDED = Words(r"not sure|unsure|no opinion|undecided|can'?t (say|choose)|ind
 CONTROLS = Words(r"placebo|pbo|control|ctrl|vehicle|sham|untreated|saline|none")
 # Unlike "Poor control", these cannot be a level.
 SURE_CONTROLS = Words(r"(.* )?(placebo|pbo|vehicle|sham)( .*)?|control( group| arm)?( \(.*)?")
+# Slashes join words that people put in either order.
 _SCALES = [
-    scale.split(", ")
+    {word: i for i, step in enumerate(scale.split(", ")) for word in step.split("/")}
     for scale in (
         "very low, lowest, bottom, low, lower, below, small, short, weak, light, easy, early, "
         "mid, middle, medium, average, normal, intermediate, moderate, late, hard, heavy, "
         "strong, long, large, above, upper, high, top, highest, very high",
-        "not at all, not, no, none, absent, normal, not very, minimal, a little, slight, "
-        "slightly, minor, some, somewhat, mild, moderate, moderately, marked, major, serious, "
+        "not at all, not, no, none, absent, normal, not very, minimal, a little/slight/"
+        "slightly/minor, some/somewhat/mild, moderate, moderately, marked/major/serious/"
         "severe, very, very severe, critical, extremely, life-threatening, fatal",
-        "very poor, very bad, poor, bad, fair, moderate, average, good, very good, excellent",
+        "very poor/very bad, poor/bad, fair/moderate/average, good, very good, excellent",
         "dead, died, much worse, worse, worsened, deteriorated, decreased, down, less, lower, "
         "same, equal, stable, unchanged, no change, more, higher, up, increased, better, "
         "improved, much better, much improved, healed, recovered, cured",
         "strongly disagree, disagree, very dissatisfied, dissatisfied, against, oppose, "
         "negative, no, neutral, neither agree nor disagree, perhaps, maybe, yes, positive, "
         "support, satisfied, very satisfied, agree, strongly agree",
-        "never, former, rarely, seldom, occasionally, sometimes, often, frequently, "
-        "regularly, usually, always, current",
+        "never, former, rarely/seldom, occasionally/sometimes, often/frequently/"
+        "regularly/usually, always, current",
         "never, yearly, monthly, weekly, daily",
         "none, zero, few, some, partial, many, most, all, full, total, complete",
         "progressive, progression, stable, partial, complete",
@@ -187,16 +188,22 @@ def scale_places(labels: tuple[Any, ...]) -> list[Any] | None:
         has_control = scale is _SCALES[0]
         places = [-1 if has_control and CONTROLS.name(x) else _place(x, scale) for x in words]
         if None not in places:
-            return places
+            return _without_ties(places) if len(set(words)) == len(words) else places
     return None
 
 
-def _place(word: str, scale: list[str]) -> int | None:
+def _without_ties(places: list[Any]) -> list[float]:
+    """Rank words that share a place, such as Bad and Poor, in the order that they come in."""
+    direction = (places[-1] > places[0]) - (places[-1] < places[0]) if places else 0
+    return [place + direction * i / len(places) for i, place in enumerate(places)]
+
+
+def _place(word: str, scale: dict[str, int]) -> int | None:
     """Variables' values often lose their spaces or their ends, as in notvery and mod."""
-    word, steps = word.replace(" ", ""), [step.replace(" ", "") for step in scale]
+    word, steps = word.replace(" ", ""), {x.replace(" ", ""): i for x, i in scale.items()}
     if word in steps:
-        return steps.index(word)
-    return next((i for i, x in enumerate(steps) if len(word) > 2 and x.startswith(word)), None)
+        return steps[word]
+    return next((i for x, i in steps.items() if len(word) > 2 and x.startswith(word)), None)
 
 
 def is_code_among_codes(label: Any, labels: Iterable[Any]) -> bool:

@@ -38,6 +38,7 @@ def rows(table):
             for codes in ([9], [8], [8, 9], [7, 8, 9], [98, 99], [8, 99])
         ),
         *(([1, 2, 3, 4, 5], codes) for codes in ([-1], [-9, -8], [-99], [-9, 999], [9999.0])),
+        *((range(4), codes) for codes in ([-2], [-3], [-3, -2])),
         (range(7), [9]),
         (range(1, 8), [9]),
         (range(11), [77, 88, 99]),
@@ -91,6 +92,9 @@ def test_no_answer_is_doubted_until_it_is_dropped_or_listed(scale, codes):
         ["No response", "Partial response", "Complete response"],
         ["Disagree", "Not sure", "Agree"],
         ["Mild", "Moderate", "Severe"],
+        ["Bad", "Poor", "Average", "Good"],
+        ["Good", "Average", "Bad", "Poor"],
+        ["Never", "Seldom", "Rarely", "Often"],
         ["<50%", "50-75%", ">75%", "100 %"],
         ["N", "Y"],
         ["Declined", "Stable", "Improved"],
@@ -106,6 +110,18 @@ def test_no_answer_is_doubted_until_it_is_dropped_or_listed(scale, codes):
 def test_clean_scales_are_quiet_and_whole(levels):
     table = with_levels(levels)
     assert TEST.fit(table).table.equals(table)
+
+
+def test_a_few_negative_changes_of_score_are_no_code():
+    table = pd.DataFrame([[2, 30, 12, 9, 8], [0, 25, 14, 11, 9]], ARMS, [-2, 0, 1, 2, 3])
+    assert "no answer" not in " ".join(TEST.fit(table).notes)
+
+
+def test_a_code_after_doses_and_synonyms_out_of_place_are_doubted():
+    with pytest.warns(OrdtestWarning, match='group 99 looks like "no answer"'):
+        TEST.fit(pd.DataFrame([[20, 10, 5]] * 4, [0, 10, 30, 99]))
+    with pytest.warns(OrdtestWarning, match="out of their usual order"):
+        TEST.fit(with_levels(["Bad", "Average", "Poor", "Good"]))
 
 
 def test_missing_works_alike_for_tables_rows_and_strata(table):
@@ -206,6 +222,8 @@ def test_cells_that_do_not_add_up_to_a_stated_size(table):
         (["Placebo", "Low", "Medium", "High"], False),
         (["Placebo", "0,5 mg", "1 mg", "1,000 mg"], False),
         ([0, 1, 3, 9], False),
+        ([0, 11, 33, 99], False),
+        ([0, 111, 333, 999], False),
     ],
 )
 def test_the_order_of_doses(groups, is_doubted):
