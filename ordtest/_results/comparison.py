@@ -19,7 +19,7 @@ from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
 from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import table_superiority
-from ordtest._inference.direction import USUAL_ALPHA, OneSidedTest, Verdict, judge
+from ordtest._inference.direction import OneSidedTest, Verdict, judge
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.pvalue import PValue, holm, is_significant
 from ordtest._results.values import DominanceResult, SuperiorityResult
@@ -31,7 +31,6 @@ class Pair:
 
     def __init__(self, test: OneSidedTest, grid: Grid, group: int) -> None:
         self.test, self.grid, self.group = test, grid, group
-        self._odds_ratios: dict[float, CommonOddsRatio] = {}
 
     @property
     def is_compared(self) -> bool:
@@ -53,14 +52,11 @@ class Pair:
     def shares(self) -> Shares:
         return self._adjusted.shares if self._adjusted else table_shares(self._table)
 
-    def _odds_ratio(self, alpha: float) -> CommonOddsRatio:
-        """Kept, since a report asks for it in both its notes and its effects."""
-        if alpha not in self._odds_ratios:
-            if self.test.design is None:
-                self._odds_ratios[alpha] = table_odds_ratio(self._table, alpha)
-            else:
-                self._odds_ratios[alpha] = adjusted_odds_ratio(self.test.design, alpha)
-        return self._odds_ratios[alpha]
+    @cached_property
+    def _odds_ratio(self) -> CommonOddsRatio:
+        if self.test.design is None:
+            return table_odds_ratio(self._table)
+        return adjusted_odds_ratio(self.test.design)
 
     @property
     def doubt(self) -> str:
@@ -98,16 +94,16 @@ class Pair:
     @property
     def odds_note(self) -> str:
         """Anything to say of the common odds ratio."""
-        return self._odds_ratio(USUAL_ALPHA).note if self.is_compared else ""
+        return self._odds_ratio.note if self.is_compared else ""
 
     def effects(self, alpha: float) -> pd.DataFrame:
-        found, odds = self.superiority(alpha), self._odds_ratio(alpha)
+        found, odds = self.superiority(alpha), self._odds_ratio
         theta = np.array([found.estimate, found.lower, found.upper])
         rows = {
             "superiority": list(theta),
             "win_odds": _win_odds(found),
             "net_benefit": list(2 * theta - 1),
-            "common_odds_ratio": [odds.estimate, odds.lower, odds.upper],
+            "common_odds_ratio": [odds.estimate, *odds.limits(alpha)],
         }
         index = pd.Index(list(rows), name="effect")
         return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])

@@ -1,6 +1,7 @@
 """The adjusted common odds ratio, and the promises of the other adjusted effects."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -21,8 +22,19 @@ from tests.oracles import ULCER, WIDER
 CUTS = [-1.3, 0, 1.3]
 
 
+class Interval(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+    note: str
+
+
+def interval(found):
+    return Interval(found.estimate, *found.limits(0.05), found.note)
+
+
 def odds_ratio(data):
-    return adjusted_odds_ratio(data, 0.05)
+    return interval(adjusted_odds_ratio(data))
 
 
 def log_and_se(found, df=np.inf):
@@ -74,7 +86,7 @@ def test_weighted_subjects_are_clusters_of_one(rng):
 @pytest.mark.parametrize("table", [ULCER, [[3, 1, 0], [1, 2, 2]], [[4, 1, 0], [0, 2, 3]]])
 def test_one_stratum_gives_the_single_tables_odds_ratio(table):
     table = np.array(table, float)
-    expected = table_odds_ratio(table, 0.05)
+    expected = interval(table_odds_ratio(table))
     assert odds_ratio(Design.of_tables(table[None])) == expected
 
 
