@@ -39,6 +39,8 @@ def read_table(
     covariates: str | Sequence[str] | None = None,
     cluster: str | Sequence[str] | None = None,
     sample_weight: str | None = None,
+    subgroups: str | Sequence[str] | None = None,
+    imputation: str | None = None,
     where: Mapping[str, Any] | None = None,
     transpose: bool = False,
     sheet: str | int | None = None,
@@ -61,10 +63,10 @@ def read_table(
     path : str or path
         A crosstab with groups in rows, or one row per subject (or per cell). It may be
         packed with gzip, bz2 or xz, or be alone in a zip. ``"-"`` is standard input.
-    group, outcome, count, sample_weight : str, optional
+    group, outcome, count, sample_weight, imputation : str, optional
         For rows of subjects: the columns to read, as in ``fit_data``. The others are not
         kept, so the file may be far larger than memory.
-    strata, covariates, cluster : str or sequence of str, optional
+    strata, covariates, cluster, subgroups : str or sequence of str, optional
         More columns to read.
     where : dict, optional
         Keep only the rows with these values, such as ``{"AVISIT": "Week 24"}``. A list
@@ -121,7 +123,7 @@ def read_table(
     if where is not None and not isinstance(where, Mapping):
         raise TypeError(f"where must be a dict such as {{'visit': 'Week 24'}}; got {where!r}.")
     design = listed(strata), count, listed(covariates), listed(cluster), sample_weight
-    roles = _roles(group, outcome, *design)
+    roles = _roles(group, outcome, *design, listed(subgroups), imputation)
     if roles and transpose:
         raise ValueError("transpose applies to a crosstab; for rows, swap group and outcome.")
     options = Options(

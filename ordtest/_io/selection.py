@@ -157,7 +157,12 @@ def _kind(name: Any, options: Options, is_short: bool) -> Kind | None:
         return Kind.COUNTS
     if name in (*roles.covariates, roles.weight):
         return Kind.MEASURES
-    if name in roles.cluster or name in options.where:
+    if name in roles.cluster:
+        return Kind.IDENTIFIERS
+    # This comes last, so that naming a subgroup never changes how a covariate is read.
+    if name in (*roles.subgroups, roles.imputation):
+        return Kind.LABELS
+    if name in options.where:
         return Kind.IDENTIFIERS
     return Kind.WITNESS if is_short or is_witness(name) else None
 
@@ -179,6 +184,10 @@ def _doubt(
     size = min(map(len, columns.values()))
     data = _frame({j: column.iloc[:size] for j, column in columns.items()}, heading)
     data = data if kept.all() else data[kept[:size]]
+    if roles.imputation is not None:
+        # Each subject is meant to recur in every imputation, so look within one of them.
+        copies = data[roles.imputation].cat.codes.to_numpy()
+        data = data[copies == copies.max(initial=-1)]
     group, outcome = encode(data[roles.group]), encode(data[roles.outcome])
     is_complete = (group.codes >= 0) & (outcome.codes >= 0)
     doubt_rows(
@@ -194,8 +203,9 @@ def _wanted_columns(data: pd.DataFrame, options: Options) -> pd.DataFrame:
             :, [bool(name) or column.notna().any() for name, column in data.items()]
         ]
     if not options.case_sensitive:
-        for name in (*roles.strata, roles.group, roles.outcome):
-            check_distinct(data[name].cat.categories)
+        for name in roles.names:
+            if _kind(name, options, is_short=False) is Kind.LABELS:
+                check_distinct(data[name].cat.categories)
     return data[roles.names]
 
 

@@ -93,6 +93,24 @@ def test_covariates_and_weights_arrive_as_numbers(read, lines, sep, mark):
     assert (set(data["sex"]), set(data["ward"])) == ({"F"}, {"01"})
 
 
+def test_subgroups_are_labels_unless_they_are_covariates(read, lines):
+    content = join([f"dose,stage,{lines[0]}", *(f"2.5,01,{line}" for line in lines[1:])])
+    design = {"covariates": "dose", "strata": "comment", "cluster": ["arm", "id"]}
+    data = read(content, **COLUMNS, **design, subgroups=["dose", "stage", "comment"])
+    assert data.loc[1, ["dose", "stage", "comment", "arm"]].tolist() == [2.5, "01", "ok", "A"]
+    with pytest.raises(ValueError, match="letter case"):
+        read(join([*lines, "-1,A,1,OK"]), **COLUMNS, subgroups="comment")
+
+
+def test_subjects_may_recur_in_each_imputation_but_not_within_one(read, lines):
+    stacked = [f".imp,{lines[0]}", *(f"{m},{line}" for m in (1, 2, 10) for line in lines[1:])]
+    data = read(join(stacked), **COLUMNS, imputation=".imp")
+    assert list(data[".imp"].cat.categories) == ["1", "2", "10"]
+    assert (len(data), data.attrs["ordtest_notes"]) == (len(stacked) - 1, [])
+    with pytest.warns(OrdtestWarning, match="values of 'id'"):
+        read(join(stacked + stacked[1:]), **COLUMNS, imputation=".imp")
+
+
 def test_a_stray_word_in_a_covariate_is_kept_for_the_fit_to_refuse(read, lines):
     data = read(join([*lines, "unknown,A,1,ok"]), **COLUMNS, covariates="id")
     assert list(data["id"][-2:]) == [str(len(lines) - 2), "unknown"]
