@@ -35,13 +35,23 @@ def test_either_direction_costs_what_half_of_alpha_does():
     assert either.nobs == approx(TEST.sample_size(HALVES, alpha=0.025).nobs, rel=0.025)
 
 
-def test_a_small_trial_has_the_power_of_all_its_tables():
-    a, b = np.indices((21, 31))
+@pytest.mark.parametrize(
+    ("risks", "nobs"),
+    [
+        ((0.3, 0.6), (20, 30)),
+        # Normal theory gives 0.71 for a true 0.79, and the trials are simulated at another
+        # sample size, so this needs their correction to be carried over with the right sign.
+        ((0.01, 0.2), (18, 68)),
+    ],
+)
+def test_a_small_trial_has_the_power_of_all_its_tables(risks, nobs):
+    (m, n), total = nobs, sum(nobs)
+    a, b = np.indices((m + 1, n + 1))
     with np.errstate(invalid="ignore"):
-        z = (b / 30 - a / 20) / np.sqrt((a + b) * (50 - a - b) / 49 / 600)
-    expected = stats.binom.pmf(a, 20, 0.3) * stats.binom.pmf(b, 30, 0.6) * (z > 1.645)
+        z = (b / n - a / m) / np.sqrt((a + b) * (total - a - b) / (total - 1) / (m * n))
+    expected = stats.binom.pmf(a, m, risks[0]) * stats.binom.pmf(b, n, risks[1]) * (z > 1.645)
     test = AdjustedOrderTest(method="asymptotic", rng=0)
-    found = test.power([[0.7, 0.3], [0.4, 0.6]], (20, 30))
+    found = test.power([[1 - risk, risk] for risk in risks], nobs)
     assert found.power == approx(expected.sum(), abs=3 * found.se)
     assert found.se < 0.01
 
