@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import chdtr
 
 from ordtest._common.arrays import Floats
 from ordtest._common.checks import MAX_LEVELS, MAX_ODDS_RATIOS, check_draws, draw_seed
+from ordtest._core.integrated_weights import integrated_weights
 from ordtest._core.paper import (
     MAX_CLOSED_FORM,
     chibar_weights,
@@ -25,7 +27,7 @@ from ordtest._core.simulated_weights import (
     orthant_sampler,
     simulate_weights,
 )
-from ordtest._core.tuning import MAX_RECURSION_LEVELS
+from ordtest._core.tuning import MAX_INTEGRATED, MAX_RECURSION_LEVELS
 
 _LEAST_DRAWS = 1000
 _NEGLIGIBLE = 1e-305
@@ -137,12 +139,15 @@ class ChiBarSquared:
         ----------
         cov : array_like of shape (k, k)
             The covariance of the unrestricted estimate of theta, with k at most 200.
-            Up to k = 3 the weights have closed forms; beyond, they are simulated.
+            Up to k = 3 the weights have closed forms, and up to k = 10 they are integrated
+            to about 1e-10. Beyond that, or if `cov` is nearly singular, they are simulated.
         n_sim : int, optional
             The number of draws, at least 1,000. By default, enough for `pvalue_se` to
-            be under 1% of a p-value near 0.05.
+            be under 1% of a p-value near 0.05. Giving it asks for simulation in place of
+            integration.
         rng : int, numpy.random.Generator or None, default 0
-            The default is a fixed seed, so that one covariance gives one answer.
+            The default is a fixed seed, so that one covariance gives one answer. Any
+            other value asks for simulation in place of integration.
 
         Returns
         -------
@@ -172,11 +177,18 @@ class ChiBarSquared:
                 "cov must be positive definite. Remove any constraint that is a "
                 "combination of the others."
             )
-        if k > MAX_CLOSED_FORM:
-            return simulated(orthant_sampler(root), k, rng, n_sim)
-        pairs = np.triu_indices(k, 1)
-        direct, inverse = correlation[pairs], _correlation(root.T @ root)[pairs]
-        return from_weights(closed_form_weights(k, direct[None], inverse[None])[0])
+        inverse = _correlation(root.T @ root)
+        if k <= MAX_CLOSED_FORM:
+            i, j = np.triu_indices(k, 1)
+            return from_weights(
+                closed_form_weights(k, correlation[None, i, j], inverse[None, i, j])[0]
+            )
+        asks_for_draws = n_sim is not None or not (isinstance(rng, Integral) and rng == 0)
+        if k <= MAX_INTEGRATED and not asks_for_draws:
+            weights = integrated_weights(correlation, inverse)
+            if weights is not None:
+                return from_weights(weights)
+        return simulated(orthant_sampler(root), k, rng, n_sim)
 
     @property
     def weights(self) -> Floats:

@@ -12,9 +12,9 @@ are by Chebyshev quadrature in asinh(x).
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ordtest._common.arrays import Floats, slices
+from ordtest._core.quadrature import chebyshev_grid
 from ordtest._core.tuning import ONE_THREAD
 
 
@@ -40,10 +40,7 @@ def _node_count(reach: float, levels: int) -> int:
 @lru_cache(maxsize=32)
 def _grid(reach: float, count: int) -> tuple[Floats, Floats]:
     """Points x = sinh(u) on Chebyshev nodes, and the matrix of the running integral."""
-    nodes = chebyshev.chebpts2(count)
-    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
-    integrals = chebyshev.chebint(coefficients, lbnd=-1)
-    running = chebyshev.chebvander(nodes, count) @ integrals
+    nodes, running, _ = chebyshev_grid(count)
     jacobian = reach * np.cosh(reach * nodes)
     return np.sinh(reach * nodes), np.ascontiguousarray((running * jacobian).T)
 

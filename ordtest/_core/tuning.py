@@ -64,6 +64,11 @@ PICKS_PER_CATEGORY = 8
 
 MAX_RECURSION_LEVELS = 100
 """Measured: the recursion takes half as long as simulation here, and twice as long at 150."""
+MAX_INTEGRATED = 10
+"""Dimensions. Measured: integration costs about as much as simulation here, and each further
+dimension more than doubles its cost."""
+WEIGHT_TOLERANCE = 1e-10
+"""On the sums of the even and of the odd integrated weights. Chosen: the stated accuracy."""
 ONE_THREAD = 2**18
 """OpenBLAS keeps a matrix product of up to so many multiplications on one thread."""
 BATCHES = 100

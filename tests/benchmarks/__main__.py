@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ordtest import ChiBarSquared, LROrderTest, OrdtestWarning, power_study
+from ordtest import AdjustedOrderTest, ChiBarSquared, LROrderTest, OrdtestWarning, power_study
 from tests.benchmarks.corners import CORNERS
-from tests.benchmarks.inputs import RNG, batch
+from tests.benchmarks.inputs import COVARIATES, RNG, batch, protocol_rows
 from tests.benchmarks.long_scales import LONG_SCALES
 from tests.benchmarks.reading import reading
 from tests.benchmarks.scaling import scaling
@@ -61,7 +61,7 @@ def study_error():
     cases = [case["enumerated"] for case in REFERENCE["paper"]["sizes_2x3"].values()]
     found = [table["size"][:19] for table in paper_study(None)]
     error = np.abs(np.array(found) - [[*c["T"], *c["S"], c["W"]] for c in cases]).max()
-    return f"133 sizes within {error:.0e} of the 6-decimal reference"
+    return f"133 type I errors within {error:.0e} of the 6-decimal reference"
 
 
 def pvalue(test):
@@ -91,6 +91,25 @@ def exact_against_limit():
 def trauma_against_r():
     res = DEFAULT.fit(TRAUMA)
     return f"p = {res.pvalue:.5f} ± {res.pvalue_se:.5f}; R gives 0.00169"
+
+
+def protocol(data, best=None, **settings):
+    """The analysis that the manual recommends for a trial's protocol."""
+    res = AdjustedOrderTest(expect="shift", **settings).fit_data(
+        data,
+        group="arm",
+        outcome="outcome",
+        strata="site",
+        covariates=COVARIATES[:3],
+        best=best,
+    )
+    return res.pvalue, res.verdict, res.effects()
+
+
+def protocol_against_permutations(**options):
+    data, draws = protocol_rows(), 19_999
+    permuted = protocol(data, method="monte-carlo", n_resamples=draws, rng=0, **options)[0]
+    return f"p = {protocol(data, **options)[0]:.4f}; by {draws:,} permutations, {permuted:.4f}"
 
 
 JOBS = [
@@ -152,6 +171,22 @@ JOBS = [
         paper_study,
         lambda: [[0], np.linspace(-1.5, 3, 301)],
         study_error,
+    ),
+    *(
+        Job(
+            name,
+            4,
+            partial(protocol, **options),
+            lambda: [protocol_rows() for _ in range(41)],
+            partial(protocol_against_permutations, **options),
+        )
+        for name, options in {
+            "The protocol's analysis": {},
+            'The protocol\'s analysis, `"either"` with `best`': {
+                "alternative": "either",
+                "best": 6,
+            },
+        }.items()
     ),
     *CORNERS,
     *LONG_SCALES,

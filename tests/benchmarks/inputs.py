@@ -29,6 +29,15 @@ def strata(count, size=60):
     return RNG.multinomial(size, proportional_odds([1 / 3] * 3, 1.05), (count, 2))
 
 
+def protocol_rows(count=2000):
+    """A typical trial: 7 levels, 20 sites, three covariates, and a log odds ratio of 0.2."""
+    data = pd.DataFrame(RNG.normal(size=(count, 3)), columns=COVARIATES[:3])
+    data["site"], data["arm"] = RNG.integers(20, size=count), RNG.integers(2, size=count)
+    latent = data["a"] + 0.5 * data["b"] + 0.2 * data["arm"] + RNG.logistic(size=count)
+    latent += RNG.normal(0, 0.3, 20)[data["site"]]
+    return data.assign(outcome=np.searchsorted(np.linspace(-2, 2, 6), latent))
+
+
 def design_rows(count):
     """Seven levels, five covariates, strata of 100 rows, and clusters of 10 within them."""
     data = pd.DataFrame(RNG.normal(size=(count, 5)), columns=COVARIATES)

@@ -8,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 from scipy import integrate, stats
+from scipy.linalg import block_diag
 
 from ordtest import ChiBarSquared
+from ordtest._core import integrated_weights
 from ordtest._core import level_probabilities as levels
 from ordtest._core.chibar import sum_of
 from tests.oracles import REFERENCE, fit, stirling
@@ -91,17 +93,64 @@ def test_past_100_levels_the_weights_are_simulated_with_their_error():
 @pytest.mark.parametrize("k", [1, 2, 3, 4, 5])
 def test_from_cov(rng, k):
     root = rng.normal(size=(k + 2, k)) * 10.0 ** rng.integers(-3, 3, k)
-    null, expected = ChiBarSquared.from_cov(root.T @ root), subset_formula(root.T @ root)
+    cov, expected = root.T @ root, subset_formula(root.T @ root)
+    assert_allclose(ChiBarSquared.from_cov(cov).weights, expected, rtol=0, atol=1e-11)
+    assert not ChiBarSquared.from_cov(cov).weights_se.any()
+    for options in ({"rng": 1}, {"n_sim": 20_000}):
+        null = ChiBarSquared.from_cov(cov, **options)
+        assert (np.abs(null.weights - expected) <= 4 * null.weights_se + 1e-10).all()
+        assert null.weights_se.any() == (k > 3)
+        assert_array_equal(null.weights, ChiBarSquared.from_cov(cov, **options).weights)
+
+
+@pytest.mark.parametrize("k", [4, 6, 7, 10])
+def test_integrated_weights_are_right_far_into_the_tail(rng, k):
+    totals = 10 ** rng.uniform(0, 4, k + 1)
+    cases = [
+        (np.eye(k), stats.binom.pmf(range(k + 1), k, 0.5)),
+        (covariance([1] * (k + 1)), stirling(k + 1)),
+        # The inverse covariance gives the polar cone, whose weights are reversed.
+        (np.linalg.inv(covariance([1] * (k + 1))), stirling(k + 1)[::-1]),
+        (covariance(totals), ChiBarSquared.simple_order(totals).weights),
+    ]
+    for cov, expected in cases:
+        null = ChiBarSquared.from_cov(cov)
+        assert_allclose(null.weights, expected, rtol=0, atol=1e-11)
+        for x in (5, 50, 400):
+            tail = expected[1:] @ stats.chi2.sf(x, np.arange(1, k + 1))
+            assert null.sf(x) == approx(tail, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-9, 1e-13])
+def test_a_nearly_singular_covariance_gets_right_weights_or_states_their_error(gap):
+    # Independent pairs: each has a closed form, and their degrees of freedom add.
+    correlations, expected = (1 - gap, gap - 1, 0.3), [1]
+    for r in correlations:
+        expected = np.convolve(
+            expected, np.array([np.arccos(r), np.pi, np.arccos(-r)]) / 2 / np.pi
+        )
+    null = ChiBarSquared.from_cov(block_diag(*([[1, r], [r, 1]] for r in correlations)))
     assert (np.abs(null.weights - expected) <= 4 * null.weights_se + 1e-10).all()
-    assert null.weights_se.any() == (k > 3)
-    assert_array_equal(null.weights, ChiBarSquared.from_cov(root.T @ root).weights)
+
+
+def test_integrated_weights_that_fail_their_check_are_simulated(monkeypatch):
+    monkeypatch.setattr(integrated_weights, "_node_count", lambda length: 5)
+    null = ChiBarSquared.from_cov(covariance([1] * 7))
+    assert null.weights_se.any()
+    assert (np.abs(null.weights - stirling(7)) <= 4 * null.weights_se).all()
+
+
+def test_a_generator_or_none_asks_for_fresh_draws(rng):
+    for source in (rng, None):
+        first, second = (ChiBarSquared.from_cov(np.eye(5), rng=source) for _ in range(2))
+        assert (first.weights != second.weights).any()
 
 
 @pytest.mark.parametrize(
     "cov", [np.eye(4), np.eye(25), covariance([1] * 15), 0.1 * np.eye(12) + 1]
 )
 def test_the_error_near_five_percent_is_under_one_percent(cov):
-    null = ChiBarSquared.from_cov(cov)
+    null = ChiBarSquared.from_cov(cov, rng=0 if len(cov) > 10 else 1)
     assert 0 < null.pvalue_se(null.isf(0.05)) < 0.0005
 
 
