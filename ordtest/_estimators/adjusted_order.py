@@ -22,6 +22,7 @@ from ordtest._estimators.estimator import (
 )
 from ordtest._inference.score_tests import score_test
 from ordtest._inference.settings import Alternative, Expect, Rng, Settings, check_settings
+from ordtest._inference.verdict import USUAL_ALPHA, judge
 from ordtest._results.adjusted_results import AdjustedResults
 from ordtest._validation.counts import Grid, Remarks, quoted
 from ordtest._validation.crosstab import from_table
@@ -431,7 +432,10 @@ def _fit(
     design_checks.doubt_level(test, grid.rows, remarks)
     design_checks.doubt_balance(test, remarks)
     words = _design_in_words(design, rows.names if rows else {})
-    results = AdjustedResults(test, grid, remarks, words, rows.covariate_kinds if rows else {})
+    verdict = judge(test, USUAL_ALPHA, grid.best)
+    results = AdjustedResults(
+        test, verdict, grid, remarks, words, rows.covariate_kinds if rows else {}
+    )
     return with_warnings(results, remarks)
 
 

@@ -13,8 +13,8 @@ from ordtest._common.parallel import run_chunks
 from ordtest._core.divergence import infinite_at_zero
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import evaluate
-from ordtest._inference.direction import is_stronger
 from ordtest._inference.null import Null, stack_pvalues
+from ordtest._inference.one_sided import is_stronger
 from ordtest._inference.settings import Settings
 from ordtest._inference.sparseness import is_sparse
 from ordtest._results.notes import irregularities

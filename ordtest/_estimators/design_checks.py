@@ -15,8 +15,8 @@ from ordtest._adjusted.normality import (
     sizes_follow_groups,
 )
 from ordtest._common.checks import MAX_ADJUSTED_ENTRIES, MAX_ODDS_RATIOS
-from ordtest._inference.direction import USUAL_ALPHA
 from ordtest._inference.score_tests import ScoreTest
+from ordtest._inference.verdict import USUAL_ALPHA
 from ordtest._validation.counts import Remarks, counted, quoted
 
 _TOO_BOLD = "the p-value may be too small and the intervals too narrow"
@@ -115,8 +115,8 @@ def doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> Non
     if score.by_clusters and score.shuffler.assignments < 2 / USUAL_ALPHA:
         remarks.doubt(
             f"There are only {score.shuffler.assignments} ways to assign these clusters to the "
-            f"groups, so no p-value below {test.least_pvalue:.2g} is possible, whatever the "
-            "effect. Only more clusters can cure that."
+            f"groups, so no p-value below {test.smallest_attainable:.2g} is possible, "
+            "whatever the effect. Only more clusters can cure that."
         )
     are_unlike = design.has_whole_clusters and sizes_follow_groups(design)
     if score.by_clusters and are_unlike:

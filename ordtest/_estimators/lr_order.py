@@ -31,6 +31,7 @@ from ordtest._inference.settings import (
     Solver,
     check_settings,
 )
+from ordtest._inference.verdict import USUAL_ALPHA, judge
 from ordtest._results.stratified import StratifiedResults
 from ordtest._results.table import LROrderResults
 from ordtest._validation.counts import Grid, Remarks
@@ -501,9 +502,11 @@ class LROrderTest(Estimator):
 
 def _fit_table(settings: Settings, grid: Grid, remarks: Remarks) -> LROrderResults:
     test = equality_test(settings, grid.values[None], stratified=False)
-    return with_warnings(LROrderResults(test, grid, remarks), remarks)
+    verdict = judge(test, USUAL_ALPHA, grid.best)
+    return with_warnings(LROrderResults(test, verdict, grid, remarks), remarks)
 
 
 def _fit_strata(settings: Settings, strata: Strata, remarks: Remarks) -> StratifiedResults:
     test = equality_test(settings, strata.values, stratified=True)
-    return with_warnings(StratifiedResults(test, strata, remarks), remarks)
+    verdict = judge(test, USUAL_ALPHA, strata.pooled.best)
+    return with_warnings(StratifiedResults(test, verdict, strata, remarks), remarks)

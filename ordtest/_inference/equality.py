@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ordtest._adjusted.design import Design
+from ordtest._adjusted.score import Score
 from ordtest._common.arrays import Floats, without_empty_lines
 from ordtest._common.checks import EXACT_WORK, FEW_STRATA, SUMMARY_WORK
 from ordtest._common.progress import tracked
@@ -18,25 +19,29 @@ from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.paper import Fits
 from ordtest._core.restricted_mle import all_constraints_bind
 from ordtest._core.statistics import Statistic, values_of
-from ordtest._inference.direction import OneSidedTest, stronger
 from ordtest._inference.null import Null, Observed
-from ordtest._inference.pvalue import LEAST_DRAWS, PValue
-from ordtest._inference.score_tests import ScoreTest, score_test
+from ordtest._inference.one_sided import OneSidedTest, with_least_pvalue
+from ordtest._inference.pvalue import FEWEST_RESAMPLES, PValue
+from ordtest._inference.score_tests import ScoreTest, score_of
 from ordtest._inference.settings import Settings
 
-# Cells that a summary may resample, unless the fit itself resampled far more.
+# A summary's further tests resample this many cells in all, or a tenth of the fit's draws.
 _SUMMARY_CELLS = 250_000
 
 Outcomes = dict[Statistic, tuple[float, PValue]]
 
 
 def equality_test(settings: Settings, tables: Floats, stratified: bool) -> EqualityTest:
-    """Test a stack with a table per stratum, in the stronger of the settings' directions."""
-    return stronger(EqualityTest(settings, sign, tables, stratified) for sign in settings.signs)
+    """Test in each direction of the settings, and return the stronger test.
+
+    `tables` has the shape (strata, groups, levels), with one stratum for a plain table.
+    """
+    tests = (EqualityTest(settings, sign, tables, stratified) for sign in settings.signs)
+    return with_least_pvalue(tests)
 
 
 class EqualityTest(OneSidedTest):
-    """One direction's fits, statistics and p-values."""
+    """The fits, statistics and p-values of one direction (Martín, Mata & Pardo, 2014)."""
 
     def __init__(self, settings: Settings, sign: int, tables: Floats, stratified: bool) -> None:
         super().__init__(settings, sign, tables.shape[1])
@@ -48,6 +53,7 @@ class EqualityTest(OneSidedTest):
         (self.statistic,) = self.values([settings.statistic]).values()
 
     def _fit_each(self) -> list[Fits]:
+        """Fit each table without its empty rows and columns, by the solver that was chosen."""
         found = []
         for position, counts in enumerate(self.tables):
             table = counts[counts.any(1)][:, counts.any(0)]
@@ -63,7 +69,7 @@ class EqualityTest(OneSidedTest):
         return found
 
     def _fit_stacks(self) -> list[Fits]:
-        """Many strata are a batch, which the direct solver fits all at once."""
+        """Fit many strata by the direct solver, which takes all of one shape at once."""
         stacks = [stack for _, stack in without_empty_lines(self.tables) if stack.size]
         return [self.hypothesis.fit(stack) for stack in tracked(stacks, len(stacks), "shape")]
 
@@ -80,8 +86,7 @@ class EqualityTest(OneSidedTest):
     def distribution(self) -> ChiBarSquared:
         return self.null.distribution
 
-    @cached_property
-    def one_sided(self) -> PValue:
+    def _by_method(self) -> PValue:
         return self.null.pvalue(self.settings, self.statistic, self.stratified)
 
     @property
@@ -103,7 +108,7 @@ class EqualityTest(OneSidedTest):
         return equality_test(settings, self.tables[:, [0, group]], self.stratified)
 
     def variant(self, groups: int | None = None, **changes: Any) -> EqualityTest:
-        """The test in this direction with other settings, or of the first few groups."""
+        """The test in this direction with some settings changed, or of the first `groups`."""
         settings = self.settings.for_further_test(**changes)
         return EqualityTest(settings, self.sign, self.tables[:, :groups], self.stratified)
 
@@ -115,9 +120,13 @@ class EqualityTest(OneSidedTest):
         return value, self.null.checked(statistic, value, self.settings)
 
     def outcomes(self, statistics: Sequence[Statistic], brief: bool) -> Outcomes:
-        """Values and p-values by the fit's method; `brief` keeps to a summary's budget."""
+        """Further statistics with their p-values, by the method that gave the main one.
+
+        Any that the exact method cannot afford get Monte Carlo p-values. With `brief`, both
+        methods keep to the smaller budget of a summary.
+        """
         values = self.values(list(dict.fromkeys(each.canonical for each in statistics)))
-        main, settings = self.one_sided, self.settings
+        main, settings = self.pvalue.one_sided, self.settings
         found = {settings.statistic.canonical: main}
 
         def missing() -> Observed:
@@ -130,7 +139,7 @@ class EqualityTest(OneSidedTest):
         draws = main.draws or settings.n_resamples
         if brief:
             cells = sum(fits.observed.size for fits in self.fits)
-            draws = min(draws, max(_SUMMARY_CELLS // cells, draws // 10, LEAST_DRAWS))
+            draws = min(draws, max(_SUMMARY_CELLS // cells, draws // 10, FEWEST_RESAMPLES))
         found.update(self.null.monte_carlo(missing(), draws, settings.seed))
         return {
             each: (values[each.canonical], found[each.canonical].times(settings.sides))
@@ -141,16 +150,15 @@ class EqualityTest(OneSidedTest):
         statistic = self.settings.statistic.canonical
         return self.null.conditional({statistic: self.statistic}, self.settings)[statistic]
 
-    def _is_nowhere(self, sign: int) -> bool:
+    def _has_no_cut_towards(self, sign: int) -> bool:
         return not self.stratified and bool(all_constraints_bind(self.tables[:, ::sign])[0])
 
-    def _direction_test(self, settings: Settings) -> OneSidedTest:
+    def _with_settings(self, settings: Settings) -> OneSidedTest:
         if self.design is None:
             return EqualityTest(settings, settings.planned, self.tables, False)
-        return self._common_effect.turned(replace(settings, method="auto"))
+        return ScoreTest(replace(settings, method="auto"), settings.planned, self._common_score)
 
     @cached_property
-    def _common_effect(self) -> ScoreTest:
-        """The adjusted test, whose score gives strata their direction."""
-        settings = replace(self.settings, alternative="increasing", method="auto")
-        return score_test(settings, Design.of_tables(self.tables))
+    def _common_score(self) -> Score:
+        """The adjusted test's score. A sum over strata has no direction, so this gives it."""
+        return score_of(self.settings, Design.of_tables(self.tables))

@@ -1,4 +1,7 @@
-"""P-values by each method, for one table or for statistics summed over strata."""
+"""P-values by each method, for one table or for statistics summed over strata.
+
+A stack is an array of tables of one shape: (tables, groups, levels).
+"""
 
 import math
 from collections.abc import Sequence
@@ -55,7 +58,11 @@ def check_exact_applies(shape: tuple[int, ...], tables: int = 1) -> None:
 
 
 class Null:
-    """The null distributions for the margins of some stacks without empty lines."""
+    """The null distribution, given the margins, of a statistic summed over some tables.
+
+    The tables come in stacks, and have no empty row or column. One with a single group or
+    level adds nothing, and is left out.
+    """
 
     def __init__(self, stacks: Sequence[Floats], hypothesis: Hypothesis) -> None:
         self.stacks = [stack for stack in stacks if min(stack.shape[1:]) > 1]
@@ -82,7 +89,7 @@ class Null:
 
     @property
     def has_exact(self) -> bool:
-        """Whether the exact method applies, work allowing."""
+        """Whether the exact method applies: to one table of two rows or two columns."""
         return self.count <= 1 and all(min(stack.shape[1:]) == 2 for stack in self.stacks)
 
     @cached_property
@@ -90,7 +97,10 @@ class Null:
         return Resampler(self.stacks, self.hypothesis)
 
     def pvalue(self, settings: Settings, value: float, stratified: bool = False) -> PValue:
-        """The one-sided p-value by the method that was asked for. "exact" never falls back."""
+        """The one-sided p-value of the statistic `value`, by the method in the settings.
+
+        "exact" raises where it cannot be had, and never falls back on another method.
+        """
         statistic, method = settings.statistic.canonical, settings.method
         observed = {statistic: value}
         if method == "exact" and self.stacks:
@@ -124,7 +134,7 @@ class Null:
         return found
 
     def exact(self, observed: Observed, budget: float) -> PValues:
-        """Exact p-values, for the statistics that `budget` can afford."""
+        """Exact p-values, for the statistics whose enumeration takes at most `budget` steps."""
         found, rest = self._settled(observed, "exact")
         if rest and self.has_exact:
             pvalues = exact_pvalues(
@@ -146,7 +156,7 @@ class Null:
         return found
 
     def conditional(self, observed: Observed, settings: Settings) -> PValues:
-        """P-values that hold their level, at a modest cost: exact, or else Monte Carlo."""
+        """P-values given the margins, at a modest cost: exact, or else Monte Carlo."""
         found = self.exact(observed, SUMMARY_WORK) if self.has_exact else {}
         if rest := {each: value for each, value in observed.items() if each not in found}:
             draws = affordable_draws(settings.n_resamples, self.resampler.work)
@@ -154,7 +164,7 @@ class Null:
         return found
 
     def checked(self, statistic: Statistic, value: float, settings: Settings) -> PValue:
-        """The asymptotic p-value, unless a pilot finds that it is off for these margins."""
+        """The asymptotic p-value if a pilot confirms its type I error; else Monte Carlo's."""
         observed, null = {statistic: value}, self._limit(statistic)
         plain = self.asymptotic(observed)[statistic]
         if not value > 0 or sparseness.is_plainly_safe(self.stacks, null, statistic.divergence):
@@ -166,7 +176,7 @@ class Null:
             [critical_value(level, null.weights) for level in sparseness.PILOT_LEVELS],
             self.resampler.draw([statistic], draws, settings.seed),
             draws,
-            sparseness.LEAST_SIZE,
+            sparseness.LEAST_ERROR_RATE,
         )
 
     @property
@@ -174,15 +184,22 @@ class Null:
         return any(sparseness.has_small_expected(stack).any() for stack in self.stacks)
 
     def _limit(self, statistic: Statistic) -> ChiBarSquared:
+        """A statistic's large-sample distribution. The order test's has reversed weights."""
         return polar(self.distribution) if statistic.tests_order else self.distribution
 
     def _as_drawn(self, observed: Observed) -> Observed:
-        """The values by the solver that fits the other tables, so that ties are ties."""
+        """The observed statistics again, by the solver that fits the resampled tables.
+
+        Two solvers differ in their last digits, which would break ties with the data.
+        """
         parts = [evaluate(stack, list(observed), self.hypothesis) for stack in self.stacks]
         return dict(zip(observed, np.hstack(parts).sum(1).tolist(), strict=True))
 
     def _settled(self, observed: Observed, method: str) -> tuple[PValues, Observed]:
-        """Split off the p-values that are the same by every method."""
+        """Return the p-values that need no distribution, and the statistics that are left.
+
+        A statistic of 0 has a p-value of 1, and an undefined one has none.
+        """
         found = {
             each: PValue(math.nan if math.isnan(value) else 1.0, method)
             for each, value in observed.items()

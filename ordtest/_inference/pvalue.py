@@ -1,8 +1,10 @@
-"""A p-value with how it was found, and the counting of shuffles behind it."""
+"""A p-value with the method that gave it, and the counting of permutations behind one."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,55 +13,76 @@ from ordtest._common.arrays import Floats
 from ordtest._common.checks import RESAMPLING_WORK
 from ordtest._core.statistics import tie_floor
 
-LEAST_DRAWS = 199
+# So many draws can still give a p-value of 0.005.
+FEWEST_RESAMPLES = 199
+# Statistics or p-values that differ by less than this share of themselves are tied.
+RELATIVE_TIE = 1e-9
+# `RESAMPLING_WORK` is the budget for this many draws.
 _USUAL_DRAWS = 10_000
-_TIES = 1e-9
 
 
 @dataclass(frozen=True)
 class PValue:
-    """A p-value, its method, and its simulation error."""
+    """A p-value, its method, its simulation error and its number of Monte Carlo draws."""
 
     value: float
     method: str
     se: float = 0.0
     draws: int = 0
+    undoubled: PValue | None = field(default=None, repr=False, compare=False)
 
-    def times(self, sides: int) -> "PValue":
+    def times(self, sides: int) -> PValue:
         """The p-value of a test that was free to choose among `sides` directions."""
         if sides == 1:
             return self
-        return replace(self, value=min(sides * self.value, 1.0), se=sides * self.se)
+        value = min(sides * self.value, 1.0)
+        return replace(self, value=value, se=sides * self.se, undoubled=self)
+
+    @property
+    def one_sided(self) -> PValue:
+        """The p-value as it was before `times`."""
+        return self.undoubled or self
 
 
 def is_significant(pvalue: Any, alpha: Any) -> Any:
     """At most alpha, with room for a p-value such as 1/20 that rounding put just above it."""
-    return pvalue <= alpha * (1 + 1e-9)
+    return pvalue <= alpha * (1 + RELATIVE_TIE)
 
 
-def count_beyond(bars: Sequence[float], shuffles: Iterable[Floats]) -> Floats:
-    """How many of the statistics, which come in chunks, reach each bar. NaN counts."""
-    floors, hits = tie_floor(np.array(bars), _TIES)[:, None], np.zeros(len(bars))
-    for chunk in shuffles:
+def count_beyond(thresholds: Sequence[float], resamples: Iterable[Floats]) -> Floats:
+    """For each threshold, how many resampled statistics are at least as large.
+
+    The statistics come in chunks. An undefined one counts as large, which is the safe side.
+    """
+    floors = tie_floor(np.array(thresholds), RELATIVE_TIE)[:, None]
+    hits = np.zeros(len(thresholds))
+    for chunk in resamples:
         hits += np.sum(~(chunk < floors), axis=1)
     return hits
 
 
 def from_hits(hits: float, draws: int) -> PValue:
-    """A Monte Carlo p-value. The data count as one of the draws, so it is never 0."""
+    """The Monte Carlo p-value, when `hits` of the `draws` are as extreme as the data.
+
+    The data count as one more draw, so it is never 0 (Phipson & Smyth, 2010).
+    """
     p = float(hits + 1) / (draws + 1)
     return PValue(p, "monte-carlo", math.sqrt(p * (1 - p) / draws), draws)
 
 
 def affordable_draws(n_resamples: int, work: float) -> int:
-    """Draws for resampling that nobody asked for: fewer, in proportion, if each is costly."""
+    """The number of draws for resampling that the user did not ask for.
+
+    `work` is the cost of one draw, in the steps of `RESAMPLING_WORK`. If that is over budget,
+    `n_resamples` is cut in proportion, to one less than a multiple of 100.
+    """
     share = RESAMPLING_WORK / (_USUAL_DRAWS * work)
     draws = n_resamples if share >= 1 else 100 * int(share * (n_resamples + 1) / 100) - 1
-    return max(draws, LEAST_DRAWS)
+    return max(draws, FEWEST_RESAMPLES)
 
 
 def holm(pvalues: Sequence[float]) -> Floats:
-    """Holm's adjusted p-values. An undefined one counts as a test, and stays undefined."""
+    """Holm's (1979) adjusted p-values. An undefined one counts as a test, and stays so."""
     order = np.argsort(pvalues)
     scaled = np.array(pvalues, dtype=float)[order] * np.arange(len(order), 0, -1)
     return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)]

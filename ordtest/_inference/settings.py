@@ -25,7 +25,7 @@ SIGNS = {"increasing": (1,), "decreasing": (-1,), "either": (1, -1), "two-sided"
 
 @dataclass(frozen=True)
 class Settings:
-    """What is tested, against what and how. `seed` stands for `rng`."""
+    """What is tested, against what and how. `seed` is drawn from the user's `rng`."""
 
     statistic: Statistic
     order: Order
@@ -38,6 +38,7 @@ class Settings:
 
     @property
     def signs(self) -> tuple[int, ...]:
+        """The directions to test, as in `SIGNS`."""
         return SIGNS[self.alternative]
 
     @property
@@ -52,7 +53,7 @@ class Settings:
 
     @property
     def expects_shift(self) -> bool:
-        """A test against any difference has no cone to narrow."""
+        """Whether the test favours a shift, which one against any difference cannot do."""
         return self.expect == "shift" and self.signs != (0,)
 
     @property
@@ -60,7 +61,10 @@ class Settings:
         return tuple(Hypothesis(self.order, sign) for sign in self.signs)
 
     def for_further_test(self, **changes: Any) -> "Settings":
-        """The same method for a test beside the main one, which no work budget may stop."""
+        """Settings for a test beside the main one, with `changes`.
+
+        It uses the faster solver. "exact" becomes "auto", so that it cannot fail for its cost.
+        """
         method = "auto" if self.method == "exact" else self.method
         return replace(self, **{"method": method, "solver": "direct", **changes})
 
@@ -101,7 +105,7 @@ def check_settings(
 
 
 def only_g2(order: str, what: str) -> str:
-    """Why a weaker order refuses the paper's other statistics."""
+    """The error message when a weaker order is asked for a statistic other than G2."""
     return (
         f"order={order!r} is tested by G2 only, so {what} does not apply. Leave it out, "
         'or use order="likelihood-ratio".'

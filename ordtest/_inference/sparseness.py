@@ -1,7 +1,9 @@
-"""Whether the chi-bar can be trusted for the margins at hand: by rule, or by a pilot.
+"""Whether the chi-bar-squared distribution can be trusted for the margins at hand.
 
-The paper has no such check. The thresholds are our own, tuned until the designs of
-docs/calibration.md held their level.
+A rule on the margins decides first. Where it is in doubt, a pilot simulation measures the
+type I error of the asymptotic test. The paper has no such check. The thresholds are our own,
+tuned until the designs of docs/calibration.md held their level. `tables` has the shape
+(tables, groups, levels), and k is (groups - 1)(levels - 1).
 """
 
 import math
@@ -16,15 +18,16 @@ from ordtest._inference.pvalue import PValue, count_beyond, from_hits
 
 SMALL_EXPECTED = 5
 _MOST_SKEWNESS = 0.25
-# Shifts of a statistic's mean, in standard deviations. Each 0.1 adds about 1% to a size.
+# Biases in a statistic's mean, in standard deviations. Each 0.1 adds about one point to a
+# type I error of 5%.
 _SPARSE_SHIFT = 0.1
 _HARMLESS_SHIFT = 0.05
 _SHIFT_PER_SKEWNESS = 0.12
-# The levels that a pilot checks, each with the largest true size that passes for it.
-_LARGEST_SIZES = {0.05: 0.06, 0.025: 0.031, 0.01: 0.015}
-PILOT_LEVELS = tuple(_LARGEST_SIZES)
-# Below this true size at 5%, much power would be lost.
-LEAST_SIZE = 0.035
+# The significance levels that a pilot checks, each with the largest type I error that passes.
+_LARGEST_ERROR_RATES = {0.05: 0.06, 0.025: 0.031, 0.01: 0.015}
+PILOT_LEVELS = tuple(_LARGEST_ERROR_RATES)
+# A 5% test whose type I error is below this loses much power.
+LEAST_ERROR_RATE = 0.035
 
 
 def has_small_expected(tables: Floats) -> Bools:
@@ -34,7 +37,7 @@ def has_small_expected(tables: Floats) -> Bools:
 
 
 def is_sparse(tables: Floats) -> Bools:
-    """Whether each table is too thin for the chi-bar to be taken on trust.
+    """Whether each table is too sparse for its asymptotic p-value to be trusted.
 
     Expected counts of 5 are not enough for lopsided groups, or for very many cells.
     """
@@ -47,10 +50,11 @@ def is_sparse(tables: Floats) -> Bools:
 
 
 def is_plainly_safe(stacks: Sequence[Floats], null: ChiBarSquared, phi: Divergence) -> bool:
-    """Whether a sum over these tables needs no pilot.
+    """Whether a statistic summed over these tables needs no pilot simulation.
 
-    Each table's mean is slightly off. Over K tables that bias grows like K and the
-    spread like its root, so no rule on expected counts alone would do.
+    `null` is the sum's asymptotic distribution, and `phi` the divergence. Each table's
+    statistic has a slightly biased mean. Over K tables that bias grows like K, but the
+    standard deviation only like the root of K, so no rule on expected counts alone would do.
     """
     if any(is_sparse(stack).any() for stack in stacks):
         return False
@@ -66,24 +70,30 @@ def piloted(
     asymptotic: PValue,
     observed: float,
     critical_values: Sequence[float],
-    shuffles: Iterable[Floats],
+    resamples: Iterable[Floats],
     draws: int,
-    least_size: float = 0,
+    least_error_rate: float = 0,
 ) -> PValue:
     """The asymptotic p-value if it holds its level here, and otherwise Monte Carlo's.
 
-    One set of shuffles both tries the critical values of `PILOT_LEVELS` and gives the
-    p-value. The choice rests on the margins and the draws alone, so it cannot favour the data.
+    `resamples` holds the statistic under `draws` permutations, in chunks. The share of them
+    beyond each of the `critical_values`, one for each of `PILOT_LEVELS`, estimates a type I
+    error. The choice rests on the margins and the draws alone, so it cannot favour the data.
     """
-    hits = count_beyond([observed, *critical_values], shuffles)
-    sizes = hits[1:] / draws
-    levels, largest = np.array(list(_LARGEST_SIZES.items())).T
-    may_be_liberal = (sizes + 2 * np.sqrt(levels * (1 - levels) / draws) > largest).any()
-    return from_hits(hits[0], draws) if may_be_liberal or sizes[0] < least_size else asymptotic
+    hits = count_beyond([observed, *critical_values], resamples)
+    rates = hits[1:] / draws
+    levels, largest = np.array(list(_LARGEST_ERROR_RATES.items())).T
+    may_be_liberal = (rates + 2 * np.sqrt(levels * (1 - levels) / draws) > largest).any()
+    if may_be_liberal or rates[0] < least_error_rate:
+        return from_hits(hits[0], draws)
+    return asymptotic
 
 
 def _skewness_and_inflation(tables: Floats) -> tuple[Floats, Floats]:
-    """The skewness of each table's rarest cell, and Williams' inflation of its G2."""
+    """Each table's skewness in its rarest cell, and the relative bias of its G2.
+
+    The bias is q - 1, for the correction q of Williams (1976).
+    """
     rows, columns = tables.sum(2), tables.sum(1)
     n, k = rows.sum(1), (rows.shape[1] - 1) * (columns.shape[1] - 1)
     group, level = rows.min(1) / n, columns.min(1) / n

@@ -3,6 +3,7 @@
 import html
 import io
 import re
+import threading
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -14,6 +15,10 @@ from ordtest._report.methods import methods_paragraph
 from ordtest._report.record import Record
 from ordtest._report.summary import CONCLUSION, VERDICT, summarise
 from ordtest._report.tables import CHARSET, SummaryTable
+
+# matplotlib's settings and Python's warning filters belong to the whole process, and drawing
+# changes both for a moment. So threads take turns to make their pages.
+ONE_AT_A_TIME = threading.RLock()
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: #fff;

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._core.chibar import ChiBarSquared
-from ordtest._inference.direction import Verdict
 from ordtest._inference.pvalue import PValue
 from ordtest._inference.settings import Settings
+from ordtest._inference.verdict import Verdict
 from ordtest._report.words import Scale, Statement
 
 

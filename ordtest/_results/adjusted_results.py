@@ -12,8 +12,8 @@ import pandas as pd
 from ordtest._adjusted.columns import level_steps
 from ordtest._adjusted.score import centring_factors
 from ordtest._common.errors import warn
-from ordtest._inference.direction import USUAL_ALPHA
 from ordtest._inference.score_tests import RankTest, ScoreTest
+from ordtest._inference.verdict import USUAL_ALPHA, Verdict, overruling_pvalue
 from ordtest._report import plots
 from ordtest._report.record import Details, RankFinding
 from ordtest._report.words import Statement
@@ -60,12 +60,13 @@ class AdjustedResults(Results):
     def __init__(
         self,
         test: ScoreTest,
+        verdict: Verdict,
         grid: Grid,
         remarks: Remarks,
         design: str,
         covariates: dict[Any, str],
     ) -> None:
-        super().__init__(test, grid, remarks)
+        super().__init__(test, verdict, grid, remarks)
         self._hold(_design_in_words=design, _covariates=covariates)
 
     @property
@@ -101,7 +102,7 @@ class AdjustedResults(Results):
         """
         self._require_two("wilcoxon")
         test = self._rank_test
-        if conditional := test.overruled(USUAL_ALPHA):
+        if conditional := overruling_pvalue(test, USUAL_ALPHA):
             warn(notes.overruled("the rank test", test.pvalue.value, conditional, USUAL_ALPHA))
         return public_ranks(self._ranks)
 
@@ -121,7 +122,7 @@ class AdjustedResults(Results):
     @property
     def _ranks(self) -> RankFinding:
         test = self._rank_test
-        second = test.second_opinion and test.second_opinion.times(test.settings.sides)
+        second = test.conditional_pvalue
         centred = -float(test.score.sums[0, 0]) + 0.0
         if test.design.has_strata_alone:
             rank_sum = float(test.design.sizes[:, 0].sum() / 2 + centred)

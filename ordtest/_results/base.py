@@ -17,8 +17,9 @@ from ordtest._common.checks import check_margin, check_probability
 from ordtest._common.errors import warn
 from ordtest._core.chibar import ChiBarSquared
 from ordtest._core.hypothesis import DIRECTIONS
-from ordtest._inference.direction import USUAL_ALPHA, OneSidedTest, Verdict, VerdictName, judge
+from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.settings import SIGNS
+from ordtest._inference.verdict import USUAL_ALPHA, Verdict, VerdictName, judge
 from ordtest._report import export, null_plot, page, summary
 from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.cut_plot import plot_cutpoints
@@ -50,8 +51,9 @@ class Results(ABC):
     _remarks: Remarks
     _verdict: Verdict
 
-    def __init__(self, test: OneSidedTest, grid: Grid, remarks: Remarks) -> None:
-        verdict = judge(test, USUAL_ALPHA)
+    def __init__(
+        self, test: OneSidedTest, verdict: Verdict, grid: Grid, remarks: Remarks
+    ) -> None:
         for doubt in notes.doubts_about(test, grid, verdict):
             remarks.doubt(doubt)
         self._hold(_test=test, _grid=grid, _remarks=remarks, _verdict=verdict)
@@ -78,7 +80,8 @@ class Results(ABC):
         For two groups it is ``"later"``, ``"earlier"`` or ``"mixed"`` if the second is shown
         to lie that way somewhere on the scale. It is ``"different"`` if equality is rejected
         and no direction is shown, and otherwise ``"not shown"``. With more groups it is one
-        of the last two: see `versus_control`. It does not depend on `best`.
+        of the last two: see `versus_control`. Knowing the best end changes it in one case
+        only: with ``expect="shift"``, harm is also tested without expecting a shift.
         """
         return self._verdict.name
 
@@ -327,14 +330,19 @@ class Results(ABC):
         alpha, margin : float
             As in `summary`.
         """
-        record = self._record(alpha, margin)
-        figures = {"The outcome by group": self.plot(OFF_SCREEN)}
-        if (two := record.two_groups) and two.cutpoints is not None and two.effects is not None:
-            drawn = plot_cutpoints(
-                two.cutpoints, two.effects, self._grid.rows, self._scale, alpha, OFF_SCREEN
-            )
-            figures["The effect at each cut of the scale"] = drawn
-        page.write_page(path, record, figures, ordtest.__version__)
+        with page.ONE_AT_A_TIME:
+            record = self._record(alpha, margin)
+            figures = {"The outcome by group": self.plot(OFF_SCREEN)}
+            if (
+                (two := record.two_groups)
+                and two.cutpoints is not None
+                and two.effects is not None
+            ):
+                drawn = plot_cutpoints(
+                    two.cutpoints, two.effects, self._grid.rows, self._scale, alpha, OFF_SCREEN
+                )
+                figures["The effect at each cut of the scale"] = drawn
+            page.write_page(path, record, figures, ordtest.__version__)
 
     @abstractmethod
     def plot(self, ax: Any = None) -> Figure:
@@ -448,7 +456,7 @@ class Results(ABC):
     def _record(self, alpha: float, margin: float) -> Record:
         alpha, margin = check_probability("alpha", alpha), check_margin(margin)
         test, grid, pairs = self._test, self._grid, self._pairs
-        verdict, details = judge(test, alpha), self._details(alpha)
+        verdict, details = judge(test, alpha, grid.best), self._details(alpha)
         sentences = Conclusion(test, grid, verdict, pairs, margin).sentences()
         return Record(
             settings=test.settings,
@@ -458,7 +466,7 @@ class Results(ABC):
             scale=self._scale,
             missing=np.zeros(len(grid.rows)) if grid.missing is None else grid.missing,
             main=self._main,
-            conditional=test.second_opinion and test.second_opinion.times(test.settings.sides),
+            conditional=test.conditional_pvalue,
             distribution=self.distribution,
             verdict=verdict,
             headline=sentences[0],

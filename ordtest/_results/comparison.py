@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,9 +18,16 @@ from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
 from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import table_superiority
-from ordtest._inference.direction import OneSidedTest, Verdict, judge
 from ordtest._inference.equality import EqualityTest
-from ordtest._inference.pvalue import PValue, holm, is_significant
+from ordtest._inference.one_sided import OneSidedTest
+from ordtest._inference.pvalue import is_significant
+from ordtest._inference.verdict import (
+    Verdict,
+    judge_family,
+    overruling_pvalue,
+    pvalue_to_report,
+    pvalue_towards,
+)
 from ordtest._results.values import DominanceResult, SuperiorityResult
 from ordtest._validation.counts import Grid, quoted
 
@@ -123,24 +129,8 @@ def pairs_with_control(test: OneSidedTest, grid: Grid) -> list[Pair]:
 
 
 def familywise(pairs: Sequence[Pair], alpha: float) -> tuple[list[Verdict], list[Verdict]]:
-    """Each pair's verdict alone, and with Holm's adjustment of each kind of p-value."""
-    alone = [judge(pair.test, alpha, among=len(pairs)) for pair in pairs]
-    mains = holm([each.main.value for each in alone])
-    towards = {sign: holm([each.towards[sign].value for each in alone]) for sign in (1, -1)}
-    adjusted = []
-    for i, (pair, verdict) in enumerate(zip(pairs, alone, strict=True)):
-        values = {sign: towards[sign][i] for sign in (1, -1)}
-        if pair.test.shows_direction and mains[i] < 1:
-            # That direction's test is the main one, and must not be adjusted twice over.
-            values[pair.test.sign] = mains[i] / pair.test.settings.sides
-        adjusted.append(
-            replace(
-                verdict,
-                main=replace(verdict.main, value=float(mains[i])),
-                towards={s: PValue(values[s], p.method) for s, p in verdict.towards.items()},
-            )
-        )
-    return alone, adjusted
+    """Each pair's verdict alone, and after Holm's adjustment for their number."""
+    return judge_family([pair.test for pair in pairs], alpha, pairs[0].grid.best)
 
 
 def versus_control(pairs: Sequence[Pair], groups: pd.Index, alpha: float) -> pd.DataFrame:
@@ -160,9 +150,11 @@ def step_down(
 ) -> pd.DataFrame:
     """See `LROrderResults.step_down`."""
     steps = list(tracked(_steps(test), len(pairs), "group"))
-    pvalues = np.array([(step.overruled(alpha) or step.pvalue).value for step in steps])
+    pvalues = np.array(
+        [(overruling_pvalue(step, alpha) or step.pvalue).value for step in steps]
+    )
     own = np.array([_own_pvalue(pair.test, test.sign, alpha) for pair in pairs])
-    if sparse := [i + 1 for i, step in enumerate(steps) if step.overruled(alpha)]:
+    if sparse := [i + 1 for i, step in enumerate(steps) if overruling_pvalue(step, alpha)]:
         warn(
             f"The data are sparse, and the asymptotic p-value for {quoted(groups[sparse])} is "
             "significant where the conditional one is not. To hold the familywise error, "
@@ -188,5 +180,7 @@ def _steps(test: EqualityTest) -> Iterator[EqualityTest]:
 def _own_pvalue(pair: OneSidedTest, sign: int, alpha: float) -> float:
     """A group's p-value against the first, which must show the steps' direction if any."""
     if not sign:
-        return pair.trusted(alpha).value
-    return pair.towards(sign, alpha / pair.settings.sides).times(pair.settings.sides).value
+        return pvalue_to_report(pair, alpha).value
+    return (
+        pvalue_towards(pair, sign, alpha / pair.settings.sides).times(pair.settings.sides).value
+    )

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ordtest._core.hypothesis import DIRECTIONS
-from ordtest._inference.direction import OneSidedTest, Verdict
+from ordtest._inference.one_sided import OneSidedTest
+from ordtest._inference.verdict import Verdict
 from ordtest._report.formats import confidence
 from ordtest._report.words import Scale, group_name, listed, p_equals
 from ordtest._results.comparison import Pair, familywise
@@ -97,7 +98,7 @@ class Conclusion:
             return f"{both} differ ({self._p_main}), but no direction is shown."
         if math.isnan(self.verdict.main.value):
             return _NO_PVALUE
-        if (missed := self.verdict.overlooked) and missed[0] != self.grid.best:
+        if missed := self.verdict.overlooked:
             return (
                 f"The planned test shows no shift ({self._p_main}), but {self._name(1)} may "
                 f"{self._lies(missed[0], plural=True)} than {self._name(0)} on part of the "
@@ -259,7 +260,7 @@ class Conclusion:
             found.append(f"The figures allow for {listed(parts)}.")
         if self.verdict.main != self.test.pvalue and not math.isnan(self.verdict.main.value):
             found.append("The data are sparse, so the planned test's p-value is conditional.")
-        if (least := self.test.least_pvalue) > self.verdict.alpha:
+        if (least := self.test.smallest_attainable) > self.verdict.alpha:
             found.append(f"So few clusters can give no p-value below {least:.2g}.")
         if (shares := shares_missing(self.grid)).max() > _MUCH_MISSING:
             worst = np.sort(np.argsort(-shares, kind="stable")[:_MOST_NAMES])

@@ -11,8 +11,9 @@ from ordtest._core.divergence import infinite_at_zero
 from ordtest._core.exact.masses import SMALLEST_PVALUE
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._core.statistics import Statistic
-from ordtest._inference.direction import OneSidedTest, Verdict
+from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.pvalue import PValue
+from ordtest._inference.verdict import Verdict, overruling_pvalue
 from ordtest._report.words import Scale, group_name, listed, p_equals
 from ordtest._validation.counts import Grid
 
@@ -34,7 +35,7 @@ _UNEQUAL_LOSS, _UNEQUAL_LOSS_PVALUE = 0.05, 0.02
 def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
     """What any fit warns of: a direction or a p-value that could mislead, and unequal loss."""
     found, planned, scale = [], verdict.planned, Scale(grid.columns, grid.best)
-    if conditional := test.overruled(verdict.alpha):
+    if conditional := overruling_pvalue(test, verdict.alpha):
         name = "the score" if test.name == "score" else test.name
         found.append(overruled(name, test.pvalue.value, conditional, verdict.alpha))
     if planned and grid.best == -planned:
@@ -53,7 +54,8 @@ def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
             'p-value alone, and check the order of the groups and levels; alternative="either" '
             "tests both directions."
         )
-    if verdict.overlooked and (sign := verdict.overlooked[0]) != grid.best:
+    if verdict.overlooked:
+        sign = verdict.overlooked[0]
         found.append(
             f'The test expects a shift, and so misses what expect="anywhere" shows: on part of '
             f"the scale, {group_name(grid.rows[1])} is nearer {scale.end(sign)} (one-sided "

@@ -16,10 +16,10 @@ from ordtest._core.hypothesis import Order
 from ordtest._core.other_orders import ORDERS, weaker_orders
 from ordtest._core.statistics import G2, WILCOXON, Statistic, both_families
 from ordtest._core.wilcoxon import rank_trend
-from ordtest._inference.direction import USUAL_ALPHA
 from ordtest._inference.equality import EqualityTest, Outcomes
 from ordtest._inference.pvalue import PValue, is_significant
 from ordtest._inference.settings import only_g2
+from ordtest._inference.verdict import USUAL_ALPHA, Verdict, overruling_pvalue
 from ordtest._report.record import Finding
 from ordtest._results import notes
 from ordtest._results.base import Results
@@ -33,11 +33,13 @@ class OrderResults(Results):
 
     _test: EqualityTest
 
-    def __init__(self, test: EqualityTest, grid: Grid, remarks: Remarks) -> None:
+    def __init__(
+        self, test: EqualityTest, verdict: Verdict, grid: Grid, remarks: Remarks
+    ) -> None:
         own = {test.settings.statistic: test.statistic}
         for doubt in notes.irregularities(own, test.null.stacks):
             remarks.doubt(doubt)
-        super().__init__(test, grid, remarks)
+        super().__init__(test, verdict, grid, remarks)
 
     @property
     def order(self) -> str:
@@ -114,7 +116,7 @@ class OrderResults(Results):
         for order in tracked(ORDERS.values(), len(ORDERS), "order"):
             test = self._under(order)
             pvalue, (distance, fits) = test.pvalue.value, test.order_test
-            if conditional := test.overruled(USUAL_ALPHA):
+            if conditional := overruling_pvalue(test, USUAL_ALPHA):
                 warn(notes.overruled(f"the {order.title}", pvalue, conditional, USUAL_ALPHA))
             lines.append([test.statistic, pvalue, distance, fits.value])
         columns = ["statistic", "pvalue", "order_statistic", "order_pvalue"]

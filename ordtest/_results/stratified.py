@@ -15,6 +15,7 @@ from ordtest._core.statistics import evaluate
 from ordtest._inference.equality import EqualityTest
 from ordtest._inference.null import Null
 from ordtest._inference.pvalue import PValue, affordable_draws
+from ordtest._inference.verdict import USUAL_ALPHA, Verdict, judge
 from ordtest._report import plots
 from ordtest._report.record import Details, StratumLine, stratum_name
 from ordtest._report.words import Statement, state
@@ -61,7 +62,9 @@ class StratifiedResults(OrderResults):
 
     _strata: Strata
 
-    def __init__(self, test: EqualityTest, strata: Strata, remarks: Remarks) -> None:
+    def __init__(
+        self, test: EqualityTest, verdict: Verdict, strata: Strata, remarks: Remarks
+    ) -> None:
         for position, cause in test.solver_failures.items():
             name = quoted([strata.names[position]])
             remarks.note(f"Stratum {name}: {notes.direct_solver(cause)}")
@@ -74,7 +77,7 @@ class StratifiedResults(OrderResults):
                 f"Each of the {test.null.count:,} strata adds degrees of freedom. Against an "
                 "effect that they share, AdjustedOrderTest (--adjusted) has more power."
             )
-        super().__init__(test, strata.pooled, remarks)
+        super().__init__(test, verdict, strata.pooled, remarks)
         self._hold(_strata=strata)
 
     @property
@@ -114,7 +117,8 @@ class StratifiedResults(OrderResults):
             grid = replace(self._strata.alone(position, remarks), best=self._grid.best)
             with naming("Stratum", name):
                 test = EqualityTest(combined.settings, combined.sign, grid.values[None], False)
-                found[name] = LROrderResults(test, grid, remarks)
+                verdict = judge(test, USUAL_ALPHA, grid.best)
+                found[name] = LROrderResults(test, verdict, grid, remarks)
         return found
 
     @cached_property

@@ -16,6 +16,7 @@ from ordtest._core.divergence import KULLBACK, Comparison, distance
 from ordtest._core.statistics import WILCOXON
 from ordtest._core.wilcoxon import rank_sum, rank_z
 from ordtest._inference.equality import EqualityTest, Outcomes
+from ordtest._inference.verdict import Verdict
 from ordtest._report import plots
 from ordtest._report.record import Details, RankFinding
 from ordtest._results import notes
@@ -67,10 +68,12 @@ class LROrderResults(OrderResults):
         The rank test, for two groups.
     """
 
-    def __init__(self, test: EqualityTest, grid: Grid, remarks: Remarks) -> None:
+    def __init__(
+        self, test: EqualityTest, verdict: Verdict, grid: Grid, remarks: Remarks
+    ) -> None:
         for cause in test.solver_failures.values():
             remarks.note(notes.direct_solver(cause))
-        super().__init__(test, grid, remarks)
+        super().__init__(test, verdict, grid, remarks)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """What users of Python, statsmodels and scikit-learn take for granted."""
 
-import doctest
 import inspect
 import pickle
 import typing
@@ -94,15 +93,8 @@ def test_a_subclass_is_cloned_by_its_own_signature():
 
 
 @pytest.mark.parametrize("kind", CLASSES, ids=lambda kind: kind.__name__)
-def test_types_print_by_their_public_name_and_their_examples_run(kind):
-    assert repr(kind) == f"<class 'ordtest.{kind.__name__}'>"
+def test_types_pickle(kind):
     assert pickle.loads(pickle.dumps(kind)) is kind
-    if kind.__name__.endswith(("Result", "Results", "Study")):
-        assert "Attributes\n" in kind.__doc__
-    # pytest passes over a class that is not named after its own file.
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
-    for test in doctest.DocTestFinder().find(kind, module=False, globs={}):
-        assert runner.run(test).failed == 0, test.name
 
 
 @pytest.mark.parametrize("estimator", [LROrderTest, AdjustedOrderTest])

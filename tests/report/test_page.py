@@ -1,6 +1,8 @@
 """The HTML page, and the plot of the cuts."""
 
 import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 
 import matplotlib.pyplot as plt
@@ -94,3 +96,14 @@ def test_the_plot_copes_with_zeros_and_takes_axes(table):
     figure.canvas.draw()
     assert np.isfinite(ax.get_xlim()).all()
     assert ax.has_data()
+
+
+def test_threads_write_the_same_page_and_leave_the_settings_alone(tmp_path):
+    res = fit(ULCER)
+    res.report(tmp_path / "alone.html")
+    before = dict(plt.rcParams), list(warnings.filters)
+    paths = [tmp_path / f"{i}.html" for i in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(res.report, paths))
+    assert {path.read_bytes() for path in paths} == {(tmp_path / "alone.html").read_bytes()}
+    assert (dict(plt.rcParams), warnings.filters) == before

@@ -203,12 +203,12 @@ def test_expecting_a_shift_both_ways_does_not_hide_deaths():
     table, test = pd.DataFrame(counts, ARMS), AdjustedOrderTest(alternative="either")
     own = test.fit(table).pvalue / 2
     with pytest.warns(OrdtestWarning, match="expects a shift, and so misses"):
-        res = test.set_params(expect="shift").fit(table, best=6)
+        res = test.set_params(expect="shift").fit(table)
     assert res.verdict == "not shown"
-    assert (
-        f"may do worse than Control on part of the scale (one-sided p = {own:.2g})"
-        in (res.conclusion.split(". ")[0])
-    )
+    harm = test.fit(table, best=6)
+    assert (harm.verdict, harm.pvalue) == ("earlier", res.pvalue)
+    for each in (res, harm):
+        assert f"part of the scale (one-sided p = {own:.2g})" in each.conclusion.split(". ")[0]
     # The same gap as a gain is no excuse for a failed plan.
     gain = test.fit(table, best=0)
     assert "are not shown to differ" in gain.conclusion

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.stats import norm
 
 from ordtest import AdjustedOrderTest, LROrderTest, OrdtestWarning
 from ordtest._adjusted import columns
@@ -229,3 +230,62 @@ def test_rows_lost_to_another_column_are_counted_by_group(rng, role):
     assert any("lose clearly different shares" in str(each.message) for each in caught)
     assert res.conclusion.endswith("missing for 0.7% of Placebo and 33% of Drug.")
     assert res.to_dict()["missing"] == [1, 50]
+
+
+DEATHS = [[24, 95, 126, 155], [63, 55, 101, 181]]
+PROTOCOL = AdjustedOrderTest(alternative="either", expect="shift")
+
+
+def test_63_deaths_against_24_are_a_verdict_of_harm():
+    assert PROTOCOL.fit(DEATHS, best=3).verdict == "earlier"
+
+
+@quiet
+@pytest.mark.parametrize("alternative", ["either", "increasing", "decreasing"])
+def test_expecting_a_shift_never_makes_harm_harder_to_show(rng, alternative):
+    test, rescued = AdjustedOrderTest(alternative=alternative, expect="shift"), 0
+    for _ in range(25):
+        table = rng.multinomial(400, [[0.06, 0.24, 0.35, 0.35], [0.12, 0.18, 0.35, 0.35]])
+        is_harm = AdjustedOrderTest(alternative="decreasing").fit(table).pvalue <= 0.025
+        told, untold = (test.fit(table, best=best).verdict for best in (3, None))
+        assert is_harm <= (told in ("earlier", "mixed"))
+        rescued += told != untold
+        # The same data as a gain get no second chance.
+        assert test.fit(table, best=0).verdict in (untold, "later", "mixed")
+    assert (rescued > 2) == (alternative != "increasing")
+
+
+def test_a_harmful_arm_among_several_gets_the_second_test_too():
+    table = [DEATHS[0], [26, 93, 128, 153], [60, 57, 118, 165]]
+    told, untold = (PROTOCOL.fit(table, best=best).versus_control() for best in (3, None))
+    assert told["verdict"].tolist() == ["not shown", "earlier"]
+    assert untold["verdict"].tolist() == ["not shown"] * 2
+    assert told["pvalue"].equals(untold["pvalue"])
+
+
+def test_the_planned_direction_needs_the_planned_test_to_reject():
+    table = [[30, 30, 30, 30, 30], [23, 23, 24, 40, 40]]
+    assert fit(table).pvalue < 0.05 < fit(table, order="stochastic").pvalue
+    assert (fit(table).verdict, fit(table, order="stochastic").verdict) == (
+        "later",
+        "not shown",
+    )
+
+
+@quiet
+def test_each_arms_harm_is_adjusted_by_holms_rule():
+    control, worse = [50, 50], [66, 34]
+    own = fit([control, worse], alternative="decreasing").pvalue
+    assert own < 0.025 < 3 * own
+    assert fit([control, worse]).verdict == "earlier"
+    assert set(fit([control, worse, control, control]).versus_control()["verdict"]) == {
+        "not shown"
+    }
+
+
+@pytest.mark.parametrize(("alternative", "sides"), [("increasing", 1), ("either", 2)])
+def test_the_dominance_bound_is_the_margin_whose_pvalue_is_alpha(alternative, sides):
+    res = LROrderTest(alternative=alternative).fit(trial([[200, 500, 300]] * 2), best="Home")
+    bound = res.dominance().bound
+    assert res.dominance(bound).pvalue == approx(0.05, rel=1e-6)
+    assert bound == approx(norm.isf(0.05 / sides) * np.sqrt(2 * 0.3 * 0.7 / 1000), rel=0.01)
