@@ -61,18 +61,24 @@ def missing_spellings(
     return MISSING
 
 
-def untyped_texts(column: pd.Series, keep_na: bool | None, remarks: Remarks) -> Coded:
-    """A column of a text file or a workbook as tidy text, without what means missing."""
+def untyped_texts(
+    column: pd.Series, keep_na: bool | None, error_cells: frozenset[str], remarks: Remarks
+) -> Coded:
+    """A column of a text file or a workbook as tidy text, without what means missing.
+
+    `error_cells` are the texts that the workbook itself declares to be errors.
+    """
+    error_texts = _ERRORS | error_cells
     coded = encode(column, blank_is_label=True)
     texts, place = list(map(tidy, coded.labels.tolist())), f"column {quoted([column.name])}"
     refuse_formulas(texts)
-    if errors := [i for i, text in enumerate(texts) if text in _ERRORS]:
+    if errors := [i for i, text in enumerate(texts) if text in error_texts]:
         cells = counted(np.isin(coded.codes, errors).sum(), "cell")
         remarks.note(
             f"Column {quoted([column.name])} has {cells} "
             f"with a spreadsheet error ({quoted(texts[i] for i in errors)}), read as missing."
         )
-    absent = _ERRORS | missing_spellings(texts, keep_na, remarks, place)
+    absent = error_texts | missing_spellings(texts, keep_na, remarks, place)
     return coded.renamed([None if text in absent else text for text in texts])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ordtest._common.checks import check_choice
 from ordtest._common.errors import warn
-from ordtest._io import workbook_xls, workbook_xml
+from ordtest._io import workbook_ods, workbook_xls, workbook_xlsx
 from ordtest._io.encodings import checked_encoding, line_blocks
 from ordtest._io.file_crosstab import crosstab_in
 from ordtest._io.parquet import ParquetRows
@@ -201,7 +201,8 @@ def _worksheet(path: Path, start: bytes, options: Options, remarks: Remarks) -> 
     ):
         size = sum(part.file_size for part in archive.infolist())
         check_size(size, MAX_WORKBOOK_BYTES, " for a workbook when unpacked")
-        return choose_sheet(workbook_xml.open_book(archive), options.sheet, remarks)
+        form = workbook_ods if "content.xml" in archive.namelist() else workbook_xlsx
+        return choose_sheet(form.open_book(archive), options.sheet, remarks)
 
 
 def _read_sheet(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame:

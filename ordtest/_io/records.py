@@ -14,6 +14,7 @@ from ordtest._io.parser import Parser, check_width
 from ordtest._io.selection import FileRows, Kind, Options, gather
 from ordtest._io.text import Row, Sheet, filled
 from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.factors import Coded
 from ordtest._validation.independence import MOST_CELLS
 from ordtest._validation.vocabulary import MISSING, is_number
 
@@ -25,7 +26,7 @@ class TextRows(FileRows):
         head, is_short = sheet.head(MOST_CELLS, remarks)
         heading, start = _find_header(head, options.names, remarks)
         super().__init__(remarks, list(heading), is_short)
-        self.options, self.style = options, sheet.style
+        self.options, self.style, self.errors = options, sheet.style, sheet.errors
         self.sample = {line: row for line, row in head.items() if line > start}
         for line, row in self.sample.items():
             check_width(line, row, len(heading))
@@ -70,8 +71,7 @@ class TextRows(FileRows):
 
     def _convert(self, column: pd.Series, kind: Kind) -> Any:
         if kind is Kind.LABELS:
-            keep_na = self.options.keeps_na(column.name)
-            return sorted_labels(untyped_texts(check_labels(column), keep_na, self.remarks))
+            return sorted_labels(self._texts(check_labels(column), self.remarks))
         if column.dtype.kind in "iuf":
             return column
         if not self.is_short and (kind is Kind.WITNESS or _are_tidy_names(column)):
@@ -82,8 +82,11 @@ class TextRows(FileRows):
             return column
         return self._values(column, kind, self.remarks)
 
+    def _texts(self, column: pd.Series, remarks: Remarks) -> Coded:
+        return untyped_texts(column, self.options.keeps_na(column.name), self.errors, remarks)
+
     def _values(self, column: pd.Series, kind: Kind, remarks: Remarks) -> pd.Series:
-        coded = untyped_texts(column, self.options.keeps_na(column.name), remarks)
+        coded = self._texts(column, remarks)
         texts, parsed = coded.labels.tolist(), {}
         if kind is Kind.COUNTS or _are_quantities(texts, kind):
             try:

@@ -22,6 +22,8 @@ MAX_FILE_BYTES = 10_000_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000
 CHUNK_BYTES = 2**22
 ZIP_MARK = b"PK\x03\x04"
+# The parts whose names the standards fix: that of .ods, and those of .xlsx.
+_WORKBOOK_PARTS = ("content.xml", "[content_types].xml", "_rels/.rels")
 
 
 class Refusal(ValueError):
@@ -114,7 +116,7 @@ def _only_member(path: Path) -> str | None:
         zipfile.ZipFile(path) as zipped,
     ):
         members = [x for x in zipped.infolist() if not x.is_dir()]
-    if any(x.filename.endswith(("content.xml", "workbook.xml")) for x in members):
+    if any(x.filename.lower() in _WORKBOOK_PARTS for x in members):
         return None
     # macOS adds hidden files of its own.
     members = [x for x in members if not Path(x.filename).name.startswith(".")]

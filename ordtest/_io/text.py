@@ -25,6 +25,8 @@ _RULE = re.compile(rb"^[ |+:]*[-=]{2}[-=|+: ]*$|^ *\|[ :]*-[-|: ]*$", re.MULTILI
 # The commands of R or Python that were copied along with their output.
 _PROMPTS = re.compile(rb"(\s*>(>>)? [A-Za-z][\w.$]*(\(.*\)| <- .*| = .*)? *\n)+")
 _SMALL = 10**6
+# A lone surrogate, which no decoded text can hold.
+_END_MARK = "\ud800"
 
 
 def filled(row: Row) -> int:
@@ -50,6 +52,8 @@ class Sheet:
     more: Callable[[], Iterator[bytes]] | None = None
     """The blocks of lines that follow `data`, if the file is long."""
     hidden_columns: Sequence[str] = ()
+    errors: frozenset[str] = frozenset()
+    """The texts of a worksheet's error cells."""
 
     def head(self, most: int, remarks: Remarks) -> tuple[dict[int, Row], bool]:
         """The first non-empty rows by the line on which each ends, and whether that is all."""
@@ -76,10 +80,10 @@ class Sheet:
     ) -> Iterator[tuple[int, list[str]]]:
         """Each whole record with its last line, in a block that has `before` lines above it."""
         # A last line of our own ends up inside any quote that is still open.
-        reader, line = _reader(block, self.sep, "\x01"), before
+        reader, line = _reader(block, self.sep, _END_MARK), before
         try:
             for record in reader:
-                if record and record[-1].endswith("\x01"):
+                if record and record[-1].endswith(_END_MARK):
                     return
                 if before + reader.line_num > line + 1:
                     self._check_quotes(record, width, line + 1, remarks)

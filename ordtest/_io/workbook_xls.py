@@ -2,11 +2,13 @@
 
 import io
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ordtest._common.errors import import_extra
-from ordtest._io.worksheet import Book, Page, column_letters
+from ordtest._common.progress import tracked
+from ordtest._io.cell_text import as_text
+from ordtest._io.worksheet import Book, Page, address
 from ordtest._validation.counts import quoted
 
 
@@ -25,19 +27,21 @@ def open_book(data: bytes) -> Book:
 
 def _read(xlrd: Any, book: Any, name: str) -> Page:
     sheet, page, blanks = book.sheet_by_name(name), Page(), []
-    rows = [sheet.row_values(i) for i in range(sheet.nrows)]
-    for i, row in enumerate(rows):
-        for j, kind in enumerate(sheet.row_types(i)):
+    text = lru_cache(2**16, typed=True)(as_text)
+    for row in tracked(range(1, sheet.nrows + 1), sheet.nrows, "row"):
+        cells = zip(sheet.row_types(row - 1), sheet.row_values(row - 1), strict=True)
+        for column, (kind, value) in enumerate(cells, 1):
             if kind == xlrd.XL_CELL_ERROR:
-                row[j] = xlrd.error_text_from_code.get(row[j], "#N/A")
-            elif kind == xlrd.XL_CELL_BOOLEAN:
-                row[j] = bool(row[j])
+                page.put_error(row, column, xlrd.error_text_from_code.get(value, "#N/A"))
+                continue
+            if kind == xlrd.XL_CELL_BOOLEAN:
+                value = bool(value)
             elif kind == xlrd.XL_CELL_DATE:
                 with suppress(OverflowError, ValueError):
-                    row[j] = xlrd.xldate_as_datetime(row[j], book.datemode)
-            elif kind == xlrd.XL_CELL_TEXT and not row[j]:
-                blanks.append(f"{column_letters(j + 1)}{i + 1}")
-    page.fill(rows)
+                    value = xlrd.xldate_as_datetime(value, book.datemode)
+            elif kind == xlrd.XL_CELL_TEXT and not value:
+                blanks.append(address(row, column))
+            page.put(row, column, text(value))
     page.hidden_rows = {i + 1 for i, row in sheet.rowinfo_map.items() if row.hidden}
     page.hidden_columns = [
         range(j + 1, j + 2) for j, x in sheet.colinfo_map.items() if x.hidden

@@ -3,14 +3,13 @@
 import csv
 import io
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import lru_cache
-from itertools import count, product
-from typing import Any
 
-from ordtest._common.progress import tracked
-from ordtest._io.cell_text import as_text
+from ordtest._io.cell_text import UNCALCULATED, as_text
 from ordtest._io.source import Refusal
 from ordtest._io.text import Sheet
 from ordtest._validation.counts import Remarks, counted, quoted
@@ -27,9 +26,16 @@ def column_letters(number: int) -> str:
     return (column_letters(rest) if rest else "") + chr(ord("A") + last)
 
 
+@lru_cache(maxsize=2**14)
 def column_number(letters: str) -> int:
     """Such as 27 for AA."""
+    letters = letters.strip("$").upper()
     return sum((ord(x) - ord("A") + 1) * 26**i for i, x in enumerate(reversed(letters)))
+
+
+def address(row: int, column: int) -> str:
+    """A cell's address, such as B3 for row 3 and column 2."""
+    return f"{column_letters(column)}{row}"
 
 
 def check_amount(cells: int, characters: int) -> None:
@@ -50,33 +56,48 @@ def check_span(rows: int, columns: int) -> None:
         )
 
 
+def iso_date_text(text: str) -> str:
+    """A date or time that is stored as in ISO 8601, in the form that `as_text` gives it."""
+    with suppress(ValueError):
+        return as_text(datetime.fromisoformat(text.removesuffix("Z")))
+    return as_text(text)
+
+
 @dataclass
 class Page:
-    """The filled cells of a sheet by row and column, counted from 1."""
+    """What has been read of one worksheet. Rows and columns are counted from 1."""
 
     cells: dict[int, dict[int, str]] = field(default_factory=dict)
-    marks: list[tuple[range, range, str]] = field(default_factory=list)
-    """Rows and columns whose cells hold this text, whatever the library gives for them."""
+    """The text of each filled cell, by row and then by column."""
+    errors: set[str] = field(default_factory=set)
+    """The texts of the cells that hold an error, such as #DIV/0!."""
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     """The column, first row and last row of each merged range."""
     doubts: list[str] = field(default_factory=list)
+    n_cells: int = 0
+    n_characters: int = 0
 
-    def fill(
-        self, values: list[list[Any]], rows: Sequence[int] = (), columns: Sequence[int] = ()
-    ) -> None:
-        """Keep the values as text, at these rows and columns, or else from A1 on."""
-        text, cells = lru_cache(2**16, typed=True)(as_text), 0
-        numbers: Iterable[int] = rows or count(1)
-        for row, line in zip(numbers, tracked(values, len(values), "row"), strict=False):
-            places = zip(columns or count(1), line, strict=False)
-            if filled := {j: shown for j, x in places if x != "" and (shown := text(x))}:
-                self.cells[row] = filled
-                check_amount(cells := cells + len(filled), 0)
-        for down, across, mark in self.marks:
-            for row, column in product(down, across):
-                self.cells.setdefault(row, {})[column] = mark
+    def put(self, row: int, column: int, text: str) -> None:
+        """Keep a cell's text, unless it is empty, within the limits on a sheet."""
+        if text:
+            cells = self.cells.setdefault(row, {})
+            self.n_cells += column not in cells
+            self.n_characters += len(text)
+            check_amount(self.n_cells, self.n_characters)
+            # pandas would end the cell at a null character, so write that as Excel does.
+            cells[column] = text.replace("\0", "_x0000_")
+
+    def put_error(self, row: int, column: int, text: str) -> None:
+        """Keep an error cell, under a text that no ordinary value shares."""
+        text = as_text(text) if text.startswith("#") else "#VALUE!"
+        self.errors.add(text)
+        self.put(row, column, text)
+
+    def put_uncalculated(self, row: int, column: int) -> None:
+        """Mark a formula that has no saved value. It is refused only if it is needed."""
+        self.put(row, column, UNCALCULATED + address(row, column))
 
 
 # Each sheet's name, and a function that reads it.
@@ -109,10 +130,9 @@ def _as_sheet(page: Page, remarks: Remarks) -> Sheet:
     for column, first, last in page.merged:
         if label := page.cells.get(first, {}).get(column):
             for row in rows[bisect_right(rows, first) : bisect_right(rows, last)]:
-                page.cells[row][column] = label
+                page.put(row, column, label)
     used = set().union(*page.cells.values())
     check_span(len(rows), len(used))
-    check_amount(0, sum(sum(map(len, row.values())) for row in page.cells.values()))
     for doubt in page.doubts:
         remarks.doubt(doubt)
     if hidden := sorted(page.hidden_rows & page.cells.keys()):
@@ -128,4 +148,5 @@ def _as_sheet(page: Page, remarks: Remarks) -> Sheet:
     writer.writerows(map(page.cells[row].get, columns) for row in rows)
     hidden = [j for j in sorted(used) if any(j in span for span in page.hidden_columns)]
     data = text.getvalue().encode(errors="replace")
-    return Sheet(data, "\t", "", hidden_columns=list(map(column_letters, hidden)))
+    letters = list(map(column_letters, hidden))
+    return Sheet(data, "\t", "", hidden_columns=letters, errors=frozenset(page.errors))

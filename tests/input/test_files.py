@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import sys
 import warnings
 
 import openpyxl
@@ -181,13 +180,6 @@ def test_a_doubtful_reading_is_warned_of(read, content, message):
 def test_a_broken_file_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         TEST.fit(read(content))
-
-
-def test_without_calamine_a_workbook_says_what_to_install(read, monkeypatch):
-    content = workbook(data=SHEET)
-    monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ImportError, match="pip install python_calamine"):
-        read(content)
 
 
 @pytest.mark.parametrize("options", [COLUMNS, {}])
