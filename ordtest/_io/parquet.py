@@ -66,7 +66,11 @@ class ParquetRows(FileRows):
             size = sum(chunk.total_uncompressed_size for chunk in self._chunks(name))
             check_size(size, MAX_HELD_BYTES, f" for the column {name!r} unpacked")
         # As dictionaries, texts are stored once however often they occur.
-        coded = [x for j, x in names.items() if kinds[j] is not Kind.WITNESS]
+        coded = [
+            name
+            for j, name in names.items()
+            if kinds[j] is not Kind.WITNESS and not any(map(_is_delta, self._chunks(name)))
+        ]
         total = self._meta.num_rows
         with self._open(read_dictionary=coded) as file, progress_bar(total, "row") as advance:
             size = _PIECE_CELLS // len(wanted) + 1
@@ -99,6 +103,11 @@ class ParquetRows(FileRows):
             self.lost_order.add(name)
             is_ordered = False
         return as_categorical(typed_texts(encode(column), self.remarks), is_ordered)
+
+
+def _is_delta(chunk: Any) -> bool:
+    """Whether the values have a delta encoding, which pyarrow cannot read as a dictionary."""
+    return any(encoding.startswith("DELTA") for encoding in chunk.encodings)
 
 
 def _has_dictionary(chunk: Any) -> bool:

@@ -14,6 +14,7 @@ from ordtest._common.errors import warn
 from ordtest._io import workbook_ods, workbook_xls, workbook_xlsx
 from ordtest._io.encodings import checked_encoding, line_blocks
 from ordtest._io.file_crosstab import crosstab_in
+from ordtest._io.other_formats import refuse_other_formats
 from ordtest._io.parquet import ParquetRows
 from ordtest._io.records import TextRows
 from ordtest._io.selection import Options, select
@@ -180,6 +181,7 @@ def _read(source: Source, options: Options, remarks: Remarks) -> pd.DataFrame:
     if form := stat_format(start, source.name):
         rows = StatRows(source, form, options.encoding, remarks)
         return _as_crosstab(select(rows, options), options)
+    refuse_other_formats(start)
     sheet = text_sheet(
         lambda: line_blocks(source.chunks(), options.encoding, remarks),
         options.sep,

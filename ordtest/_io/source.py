@@ -1,20 +1,17 @@
 """Open a file, a pipe or standard input, and unpack it within the limits on its size."""
 
-import bz2
-import gzip
-import lzma
-import re
 import sys
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Any
+from typing import IO
 
 from ordtest._common.progress import progress_bar
+from ordtest._io.compression import Unpacker, unpacker, zip_member
 from ordtest._validation.counts import quoted
 
 MAX_FILE_BYTES = 10_000_000_000
@@ -58,7 +55,7 @@ class Source:
 
     path: Path
     name: Path
-    unpack: Callable[[IO[bytes]], Any] | None
+    unpack: Unpacker | None
     cleanup: ExitStack
 
     def chunks(self) -> Iterator[bytes]:
@@ -73,8 +70,8 @@ class Source:
 
     def _unpacked(self, file: IO[bytes]) -> Iterator[bytes]:
         assert self.unpack
-        with explaining("The file is not a readable archive"), self.unpack(file) as stream:
-            yield from _limited(_chunks(stream), " when unpacked")
+        with explaining("The file is not a readable archive"):
+            yield from _limited(_joined(self.unpack(file)), " when unpacked")
 
     def start(self) -> bytes:
         """The first bytes, which tell the format."""
@@ -100,11 +97,10 @@ def open_source(name: Path | None, cleanup: ExitStack) -> Source:
     name = name or path
     with path.open("rb") as file:
         start = file.read(10)
-    for mark, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY&SY", bz2), (rb"\xfd7zXZ", lzma)):
-        if re.match(mark, start):
-            return Source(path, name.with_suffix(""), module.open, cleanup)
+    if unpack := unpacker(start):
+        return Source(path, name.with_suffix(""), unpack, cleanup)
     if start.startswith(ZIP_MARK) and (member := _only_member(path)):
-        unpack = partial(_open_member, member)
+        unpack = partial(zip_member, member)
         return Source(path, name.with_name(Path(member).name), unpack, cleanup)
     return Source(path, name, None, cleanup)
 
@@ -115,9 +111,16 @@ def _only_member(path: Path) -> str | None:
         explaining("The file is not a readable zip or workbook"),
         zipfile.ZipFile(path) as zipped,
     ):
-        members = [x for x in zipped.infolist() if not x.is_dir()]
+        entries = zipped.infolist()
+    members = [x for x in entries if not x.is_dir()]
     if any(x.filename.lower() in _WORKBOOK_PARTS for x in members):
         return None
+    # Of several archives that were joined end to end, only the last would be read.
+    if min((x.header_offset for x in entries), default=0) > 0:
+        raise ValueError(
+            "The zip archive holds more than it lists, as when several are joined end to end. "
+            "Unpack each of them, and join the tables instead."
+        )
     # macOS adds hidden files of its own.
     members = [x for x in members if not Path(x.filename).name.startswith(".")]
     check_size(sum(x.file_size for x in members), MAX_UNPACKED_BYTES, " when unpacked")
@@ -129,12 +132,20 @@ def _only_member(path: Path) -> str | None:
     return members[0].filename
 
 
-def _open_member(member: str, file: IO[bytes]) -> IO[bytes]:
-    return zipfile.ZipFile(file).open(member)
-
-
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
     return iter(partial(file.read, CHUNK_BYTES), b"")
+
+
+def _joined(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """The same content in the chunks that `_chunks` would give: all full but the last."""
+    held = bytearray()
+    for piece in pieces:
+        held += piece
+        while len(held) >= CHUNK_BYTES:
+            yield bytes(held[:CHUNK_BYTES])
+            del held[:CHUNK_BYTES]
+    if held:
+        yield bytes(held)
 
 
 def _limited(chunks: Iterable[bytes], when: str) -> Iterator[bytes]:

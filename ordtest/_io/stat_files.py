@@ -26,11 +26,13 @@ from ordtest._validation.independence import MOST_CELLS
 from ordtest._validation.vocabulary import NO_ANSWER, label_number
 
 _MARKS = {
-    b"$FL2": "sav",
-    b"$FL3": "sav",
-    b"<stata_dta>": "dta",
-    b"HEADER RECORD*******LIB": "xport",
-    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+    rb"\$FL[23]": "sav",
+    rb".{40}ASCII SPSS PORT FILE": "por",
+    rb"<stata_dta>": "dta",
+    # Up to Stata 12: the format's version (102 to 115), the byte order, and a 1.
+    rb"[\x66-\x73][\x01\x02]\x01": "dta",
+    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
 }
 # Where Python's name for an encoding is not iconv's.
 _ICONV = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}
@@ -42,8 +44,8 @@ _MOST_CATEGORIES = 24
 
 def stat_format(start: bytes, name: Path) -> str | None:
     """pyreadstat's name for the file's format, if it is one of these."""
-    form = next((form for mark, form in _MARKS.items() if start.startswith(mark)), None)
-    # Older Stata files and SPSS's portable ones start with no mark.
+    form = next((form for mark, form in _MARKS.items() if re.match(mark, start)), None)
+    # Older Stata files and SPSS's portable ones do not all start alike.
     suffix = name.suffix.casefold()
     is_unmarked = (suffix == ".dta" and 0 in start[:200]) or suffix == ".por"
     return form or (suffix[1:] if is_unmarked else None)
