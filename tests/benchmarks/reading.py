@@ -36,7 +36,7 @@ def write(path, rows, others, has_id):
 
 
 def seconds(job, path):
-    """The least of three runs, by the clock and in processor time: both readers use threads."""
+    """The least of three runs, by the clock and in processor time."""
     runs = []
     for _ in range(3):
         start = time.perf_counter(), time.process_time()
