@@ -46,8 +46,9 @@ def line_blocks(
     for chunk, is_last in _as_utf8(chunks, encoding, remarks):
         if np.frombuffer(chunk, np.uint8).min(initial=9) < 9:
             raise ValueError(
-                "This is not a text file, nor in a format that ordtest reads. Save it as CSV "
-                "or .xlsx, and pack it, if at all, with gzip, bz2, xz or zip."
+                "The file holds control characters, such as null bytes, so it is not a text "
+                "file, nor is it in another format that ordtest reads. Remove them, or save it "
+                "as CSV or .xlsx, and pack it, if at all, with gzip, bz2, xz or zip."
             )
         if is_last:
             data = _plain_breaks(rest + chunk)

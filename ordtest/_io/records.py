@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from ordtest._validation.counts import Remarks, counted, quoted
 from ordtest._validation.factors import Coded
 from ordtest._validation.independence import MOST_CELLS
 from ordtest._validation.vocabulary import MISSING, is_number
+
+_ONE_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d\d?")
 
 
 class TextRows(FileRows):
@@ -53,7 +57,10 @@ class TextRows(FileRows):
         plain = re.compile(rf"-?\d+(\{self.parser.decimal}\d+)?")
         may_be_numbers = kind in (Kind.MEASURES, Kind.ANY, Kind.WITNESS)
         if may_be_numbers and all(map(plain.fullmatch, cells - MISSING)):
-            return None
+            # Beside decimal commas, the point in 1.200 may part thousands, so keep the text.
+            has_points = any("." in cell for cell in cells - MISSING)
+            if not (kind is Kind.MEASURES and has_points and self._decimal_comma):
+                return None
         if kind is Kind.WITNESS and any(map(is_text, cells)):
             return None
         # pandas' categories are quick while they are few, and ruinous by the million.
@@ -82,6 +89,24 @@ class TextRows(FileRows):
             return column
         return self._values(column, kind, self.remarks)
 
+    @cached_property
+    def _decimal_comma(self) -> str | None:
+        """A cell such as 40,5 from any column of the first rows, if there is one."""
+        cells = (cell for row in self.sample.values() for cell in row)
+        return next(filter(_DECIMAL_COMMA.fullmatch, cells), None)
+
+    def _doubt_points(self, name: Any, parsed: dict[str, Any], remarks: Remarks) -> None:
+        """Doubt decimal points that could all part thousands, in a file with decimal commas."""
+        marked = sorted(text for text in parsed if "." in text and is_number(text))
+        if self.options.thousands or not marked or not all(map(_ONE_POINT.fullmatch, marked)):
+            return
+        if self._decimal_comma and parsed[marked[0]] == float(marked[0]):
+            remarks.doubt(
+                f"In column {quoted([name])}, the point in {marked[0]!r} was read as a decimal "
+                f"point, though the file also has {self._decimal_comma!r}. If it parts "
+                "thousands, set thousands to '.'; if not, to ','."
+            )
+
     def _texts(self, column: pd.Series, remarks: Remarks) -> Coded:
         return untyped_texts(column, self.options.keeps_na(column.name), self.errors, remarks)
 
@@ -96,6 +121,8 @@ class TextRows(FileRows):
             except ValueError:
                 if kind is not Kind.ANY:
                     raise
+        if kind is Kind.MEASURES:
+            self._doubt_points(column.name, parsed, remarks)
         values = [*(parsed.get(text, text) for text in texts), np.nan]
         if not all(isinstance(value, float) for value in values):
             return pd.Series(np.array(values, object)[coded.codes], dtype=object)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ordtest._validation.factors import Roles, check_columns, encode
 from ordtest._validation.independence import doubt_rows, is_witness
 from ordtest._validation.long_format import Rows
 from ordtest._validation.ordering import Stated, among, as_list, by_label
-from ordtest._validation.vocabulary import MISSING
+from ordtest._validation.vocabulary import MISSING, label_number
 
 # What is kept has to leave room for its analysis, in 3 GB.
 MAX_ROWS = 50_000_000
@@ -129,6 +130,8 @@ def select(file: FileRows, options: Options) -> pd.DataFrame:
     kept = _matching(data, options.where, codes, file.remarks)
     if options.roles and len(columns) > len(options.roles.names):
         _doubt(columns, heading, kept, options.roles, file.remarks)
+    if options.roles and kept[-1:].any():
+        _doubt_totals(data, options.roles, file.remarks)
     if options.where:
         data = _without_unused_labels(data[kept].copy(), codes)
     data = _wanted_columns(data, options)
@@ -195,6 +198,23 @@ def _doubt(
     )
     if size < len(kept):
         remarks.note(f"Repeated subjects were looked for in the first {size:,} rows.")
+
+
+def _doubt_totals(data: pd.DataFrame, roles: Roles, remarks: Remarks) -> None:
+    """Doubt a last row whose outcome is the sum of all those above it, as in a spreadsheet."""
+    outcome, last = data[roles.outcome], data.iloc[-1]
+    if last[[roles.group, roles.outcome]].isna().any() or roles.count is not None:
+        return
+    total = label_number(last[roles.outcome]) or 0
+    sizes = outcome.iloc[:-1].value_counts()
+    above = [(x, size) for label, size in sizes.items() if size and (x := label_number(label))]
+    # In a handful of rows, an ordinary outcome can equal the sum by chance.
+    stands_out = total > 3 * max((abs(x) for x, _ in above), default=np.inf)
+    if stands_out and isclose(total, sum(x * size for x, size in above)):
+        remarks.doubt(
+            f"The last row's outcome, {last[roles.outcome]}, is the sum of those above it, but "
+            "the row was read as a subject. If it holds totals, delete it."
+        )
 
 
 def _wanted_columns(data: pd.DataFrame, options: Options) -> pd.DataFrame:

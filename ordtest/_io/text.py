@@ -155,6 +155,8 @@ def _without_decoration(data: bytes) -> bytes:
     """Remove what Markdown, knitr, Stata and consoles put around a table, but no line."""
     if re.match(rb"(\s*(##|#>) .*\n){2}", data):
         data = re.sub(rb"(?m)^(##|#>) ", b"", data)
+    if data.lstrip().startswith(b"```"):
+        data = re.sub(rb"(?m)^ *```\w* *$", b"", data)
     if prompts := _PROMPTS.match(data[:5000]):
         data = b"\n" * prompts[0].count(b"\n") + data[prompts.end() :].rstrip(b"> \n") + b"\n"
     if not _RULE.search(data[:5000]):

@@ -113,14 +113,20 @@ def choose_sheet(book: Book, sheet: str | int | None, remarks: Remarks) -> Sheet
         if not isinstance(sheet, str) or sheet not in book:
             raise Refusal(f"There is no sheet {sheet!r}. The sheets are {quoted(names)}.")
         return _as_sheet(book[sheet](), remarks)
-    tables, chosen = [], Page()
+    tables, chosen, has_cells = [], Page(), False
     for name in names:
         page = book[name]()
+        has_cells |= bool(page.cells)
         if sum(len(row) > 1 for row in page.cells.values()) > 1:
             tables.append(name)
             chosen = page
     if len(tables) > 1:
         raise Refusal(f"Several sheets hold tables: {quoted(tables)}. Choose one with sheet.")
+    if has_cells and not tables:
+        raise Refusal(
+            "The file holds no table: no sheet has two rows of at least two cells each. Check "
+            "that it is the file you mean."
+        )
     return _as_sheet(chosen, remarks)
 
 

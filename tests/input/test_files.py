@@ -162,6 +162,8 @@ def test_a_doubtful_reading_is_warned_of(read, content, message):
     ("content", "message"),
     [
         ("", "empty"),
+        (workbook(data=[["arm", "y"]]), "no sheet has two rows"),
+        (CLEAN.replace("Some", "So\0me"), "control characters"),
         ("just words", "no line has two cells"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x01\x02" * 3, "not a text file|not valid"),
         (b"PK\x03\x04broken", "not a readable"),

@@ -111,6 +111,29 @@ def test_subjects_may_recur_in_each_imputation_but_not_within_one(read, lines):
         read(join(stacked + stacked[1:]), **COLUMNS, imputation=".imp")
 
 
+def test_points_that_may_part_thousands_beside_decimal_commas(read, lines):
+    content = "arm\ty\tage\tpay\n" + "A\t1\t40,5\t1.200\nB\t2\t38\t950\n" * len(lines)
+    options = {**COLUMNS, "covariates": "pay"}
+    with pytest.warns(OrdtestWarning, match="point in '1.200' was read as a decimal"):
+        read(content, **options)
+    assert set(read(content, **options, thousands=".")["pay"]) == {1200, 950}
+    assert set(read(content.replace("\t", ";"), **options)["pay"]) == {1200, 950}
+    assert set(read(content.replace(",", "."), **options)["pay"]) == {1.2, 950}
+
+
+def test_a_last_row_of_totals_is_doubted(read, lines):
+    total = len(lines) - 1
+    with pytest.warns(OrdtestWarning, match=f"outcome, {total}, is the sum"):
+        read(join([*lines, f"Total,30,{total},"]), **COLUMNS)
+    for last in (f"Total,,{total},", f"-1,A,{total + 1},"):
+        assert len(read(join([*lines, last]), **COLUMNS)) == len(lines)
+    assert len(read("arm,y\nA,1\nA,2\nB,3", **COLUMNS)) == 3
+
+
+def test_a_code_fence_is_no_subject(read, lines):
+    assert read(join(["```csv", *lines, "```"])).equals(read(join(lines)))
+
+
 def test_a_stray_word_in_a_covariate_is_kept_for_the_fit_to_refuse(read, lines):
     data = read(join([*lines, "unknown,A,1,ok"]), **COLUMNS, covariates="id")
     assert list(data["id"][-2:]) == [str(len(lines) - 2), "unknown"]
