@@ -14,7 +14,7 @@ from ordtest._validation.ordering import KEEP_NA, number_text
 from ordtest._validation.vocabulary import MISSING, is_code_among_codes, is_number, label_number
 
 MAX_LABELS = 1_000_000
-# What stands, followed by its address, in a cell whose formula has no saved value.
+# A formula with no saved value is read as this text, followed by the cell's address.
 UNCALCULATED = "#UNCALCULATED!"
 _ERRORS = frozenset(
     {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
@@ -44,9 +44,10 @@ def refuse_formulas(cells: Iterable[str]) -> None:
 def missing_spellings(
     texts: list[str], keep_na: bool | None, remarks: Remarks, place: str
 ) -> Any:
-    """What means missing among the texts of a file without types.
+    """The texts that mean a missing value, in a text file or a workbook.
 
-    With `keep_na` None, NA and the like are labels only beside other words.
+    If `keep_na` is None, NA and the like are labels only if `texts` has other words too.
+    `place` says where the texts stand, for a warning.
     """
     if keep_na is None:
         keep_na = any(text not in MISSING and not is_number(text) for text in texts)
@@ -96,7 +97,10 @@ def as_categorical(coded: Coded, ordered: bool = False) -> pd.Categorical:
 
 
 def sorted_labels(coded: Coded) -> pd.Categorical:
-    """Text labels: numbers by value and then words, or else all as text."""
+    """The column with sorted labels: numbers by value, and then words alphabetically.
+
+    If any word holds a digit, all the labels are sorted as text.
+    """
     texts = coded.labels.tolist()
     numbers = list(map(label_number, texts))
     words = "".join(text for text, x in zip(texts, numbers, strict=True) if x is None)
@@ -107,7 +111,7 @@ def sorted_labels(coded: Coded) -> pd.Categorical:
 
 
 def check_labels(column: pd.Series) -> pd.Series:
-    """Refuse a column with too many labels. They show early, so its start will do."""
+    """Refuse a column with too many labels. To save time, only its first rows are counted."""
     most = len(getattr(column.dtype, "categories", column))
     if most > MAX_LABELS and column.head(2 * MAX_LABELS).nunique() > MAX_LABELS:
         raise ValueError(

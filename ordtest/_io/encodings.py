@@ -31,7 +31,7 @@ def checked_encoding(name: str) -> str:
 
 
 def guessed(encoding: str) -> str:
-    """What to say of an encoding that was guessed."""
+    """The warning for an encoding that was guessed."""
     return (
         f"The file is not UTF-8 and was read as {encoding}. If labels look wrong, give its "
         "encoding."
@@ -41,9 +41,10 @@ def guessed(encoding: str) -> str:
 def line_blocks(
     chunks: Iterable[bytes], encoding: str | None, remarks: Remarks
 ) -> Iterator[bytes]:
-    """Blocks of lines, each of which ends in a plain line break."""
+    """Yield blocks of whole lines in UTF-8, with every line ending in a line feed."""
     rest = b""
     for chunk, is_last in _as_utf8(chunks, encoding, remarks):
+        # The bytes below 9, the tab, are control characters that text does not use.
         if np.frombuffer(chunk, np.uint8).min(initial=9) < 9:
             raise ValueError(
                 "The file holds control characters, such as null bytes, so it is not a text "
@@ -73,7 +74,10 @@ def _plain_breaks(data: bytes) -> bytes:
 def _as_utf8(
     chunks: Iterable[bytes], encoding: str | None, remarks: Remarks
 ) -> Iterator[tuple[bytes, bool]]:
-    """Decode by the given encoding, or by what the first chunk beyond ASCII shows."""
+    """Yield each chunk in UTF-8, and whether it is the last.
+
+    If `encoding` is None, it is detected from the first chunk that is not plain ASCII.
+    """
     decoder, name = None, encoding
     pieces = iter(chunks)
     chunk = next(pieces, b"")
@@ -97,6 +101,7 @@ def _as_utf8(
 
 
 def _encoding_of(data: bytes, is_last: bool, remarks: Remarks) -> str:
+    """The encoding, by a byte-order mark, by UTF-16's null bytes, or else by trial."""
     if marked := next((_MARKS[mark] for mark in _MARKS if data.startswith(mark)), None):
         return marked
     if data.count(0) > len(data) // 8:
@@ -111,6 +116,7 @@ def _encoding_of(data: bytes, is_last: bool, remarks: Remarks) -> str:
 
 
 def _candidates(data: bytes) -> Iterator[str]:
+    """Yield the encodings to try, the likeliest first."""
     yield "utf-8"
     from charset_normalizer import from_bytes
 
@@ -120,7 +126,7 @@ def _candidates(data: bytes) -> Iterator[str]:
     words = dict.fromkeys(re.findall(rb"[^\s,;\"]{0,40}[\x80-\xff][^\s,;\"]*", sample))
     matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
     pages = [page for match in matches for page in match.could_be_from_charset]
-    # Western text is mostly ASCII, and then too short to tell from its neighbours.
+    # Western words have too few accents for the detector to tell their code page from others.
     western = sum(byte < 128 for word in words for byte in word) > sum(map(len, words)) / 2
     if western or not pages:
         yield "cp1252"

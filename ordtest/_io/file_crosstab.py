@@ -16,7 +16,7 @@ from ordtest._validation import vocabulary as words
 from ordtest._validation.counts import Remarks, counted, quoted
 from ordtest._validation.margins import is_total_name
 
-# A longer file holds subjects: it has far more rows than a table may have groups.
+# A file of more rows is taken to hold subjects, since no table may have so many groups.
 _MOST_ROWS = 5000
 
 
@@ -48,6 +48,7 @@ def crosstab_in(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFram
 
 
 def _report(layout: Layout, sheet: Sheet, options: Options, remarks: Remarks) -> None:
+    """Remark on hidden columns, absent row labels, and groups that seem to be in columns."""
     if sheet.hidden_columns:
         remarks.doubt(
             f"The sheet has hidden columns ({quoted(sheet.hidden_columns)}), read like the "
@@ -87,6 +88,8 @@ def _without_percentages(layout: Layout, remarks: Remarks) -> Layout:
 
 
 def _has_groups_in_columns(layout: Layout) -> bool:
+    """Whether a column, and no row, is named like a control group."""
+
     def has_arms(labels: Row | None) -> bool:
         controls = [x for x in labels or () if words.CONTROLS.occur_in(x)]
         return any(not words.folded(label).startswith("none") for label in controls)

@@ -1,4 +1,8 @@
-"""Find a crosstab's labels and counts among a file's rows."""
+"""Find a crosstab's labels and counts among a file's rows.
+
+The rules are our own. The hard case is a header or a first column of numbers, which could be
+labels or counts. Where the evidence is weak, the reading is reported or refused.
+"""
 
 import re
 from collections import Counter
@@ -16,7 +20,7 @@ _FRACTION = re.compile(r"0[.,]\d*[1-9]\d*|\d+[.,]([1-9]\d?|0[1-9])")
 
 @dataclass(frozen=True)
 class Layout:
-    """A crosstab's cells as text, with its labels where it has them."""
+    """A crosstab as text: its counts, any row and column labels, and its top left cell."""
 
     cells: list[Row]
     rows: Row | None
@@ -25,7 +29,7 @@ class Layout:
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The most common number of filled cells; the larger, in a tie."""
+    """The commonest number of filled cells in a row, above 1 if possible. Ties go to more."""
     sizes = Counter(map(filled, rows))
     return max(sizes, key=lambda size: (size > 1, sizes[size], size))
 
@@ -44,7 +48,10 @@ def find_crosstab(
     transposed: bool,
     remarks: Remarks,
 ) -> Layout | None:
-    """The crosstab among `rows`, or None if they are subjects instead."""
+    """The crosstab among `rows`, or None if they are subjects instead.
+
+    `header` and `row_labels` are the user's choices, and None leaves them to be inferred.
+    """
     if not any(map(has_counts, rows)):
         return None
     start, stop, width = _find_counts(rows)
@@ -84,7 +91,11 @@ def _find_counts(rows: list[Row]) -> tuple[int, int, int]:
 def _find_heading(
     above: list[Row], body: list[Row], width: int, header: bool | None, remarks: Remarks
 ) -> int | None:
-    """The header's line: the last with words above the numbers, or the first with numbers."""
+    """The position of the header, or None if there is none.
+
+    It is the last line of several cells `above` the numbers, or else the first line of the
+    `body`, if that holds numbered levels.
+    """
     heading = max((i for i, row in enumerate(above) if filled(row) > 1), default=None)
     words = () if heading is None else above[heading]
     is_wide = filled(words) >= max(width - 1, 1)
@@ -102,6 +113,7 @@ def _find_heading(
 
 
 def _doubt_skipped(titles: list[Row], others: list[Row], width: int, remarks: Remarks) -> None:
+    """Warn of lines left out: any `titles` that could be data, and all the `others`."""
     doubtful = [row for row in titles if has_counts(row) or filled(row) >= max(width, 2)]
     if skipped := doubtful + others:
         lines = quoted(" ".join(row).strip() for row in skipped)
@@ -119,7 +131,11 @@ def is_text(cell: str) -> bool:
 
 
 def _are_subjects(body: list[Row], forced: bool) -> bool:
-    """Whether a column after the first is text, or is a few codes many times over."""
+    """Whether the rows are subjects, and not a table's groups.
+
+    They are if a column after the first is all text. Unless the reading as a table is `forced`,
+    they also are if a column repeats a few codes many times.
+    """
     sample = without_blank_columns(body[:1000])
     columns = [[row[j] for row in sample if j < len(row)] for j in range(usual_width(sample))]
     if any(len(cells) > 1 and all(map(is_text, cells)) for cells in columns[1:]):
@@ -163,13 +179,14 @@ def _starts_with_labels(
 
 
 def _without_no_answer(cells: Row) -> Row:
-    """Numbered levels may end in one for no answer."""
+    """Numbered levels without any codes for "no answer" at their end, such as NA or 99."""
     while len(cells) > 3 and (cells[-1] in MISSING - {""} or _NO_ANSWER.fullmatch(cells[-1])):
         cells = cells[:-1]
     return cells
 
 
 def _is_corner(cell: str, names_groups: bool, beside: Row) -> bool:
+    """Whether a line's first cell is a header's corner, given the cells `beside` it."""
     is_before_codes = names_groups and _are_codes(beside)
     return cell == "" or is_before_codes or (CORNERS.name(cell) and _rise(beside))
 
@@ -185,7 +202,7 @@ def _differs_from_counts(first: Row, rest: list[Row], labelled: bool) -> bool:
 
 
 def _are_levels(first: Row, cells: Row, named: bool, remarks: Remarks) -> bool:
-    """Only the run of its numbers is left to tell a header from counts."""
+    """Whether the first line is a header, when only the run of its numbers can tell."""
     is_header = _are_codes(cells) or (named and _rise(cells))
     if is_header or _rise(cells):
         reading = "level labels" if is_header else "counts"
@@ -197,12 +214,14 @@ def _are_levels(first: Row, cells: Row, named: bool, remarks: Remarks) -> bool:
 
 
 def _is_one_short(heading: Row, body: list[Row]) -> bool:
+    """Whether every row has exactly one cell more than the heading."""
     return {len(row) for row in body} == {len(heading) + 1}
 
 
 def _split_labels(
     heading: Row | None, body: list[Row], sep: str, row_labels: bool | None, remarks: Remarks
 ) -> Layout:
+    """Separate the header and any first column of labels from the counts."""
     heading = heading and _full_heading(heading, body, sep)
     width = max(map(len, [*body, heading or ()]))
     cells = [row + ("",) * (width - len(row)) for row in body]
@@ -215,6 +234,7 @@ def _split_labels(
 
 
 def _full_heading(heading: Row, body: list[Row], sep: str) -> Row:
+    """The header with its corner, if that was left out. Refuse one that is still too short."""
     longest = max(body, key=len)
     if len(heading) == len(longest) - 1 and _lacks_corner(heading, body, sep):
         return ("", *heading)
@@ -227,7 +247,10 @@ def _full_heading(heading: Row, body: list[Row], sep: str) -> Row:
 
 
 def _lacks_corner(heading: Row, body: list[Row], sep: str) -> bool:
-    """Whether a header is one cell short as R writes it, not as commas in numbers do."""
+    """Whether a header is one cell short because it has no corner, as R writes it.
+
+    The other cause is an unquoted number such as 1,000, which makes a row one cell too long.
+    """
     if heading[0] == "" or GROUPS.occur_in(heading[0]) or len(set(map(len, body))) > 1:
         return False
     split = all(any(re.fullmatch(r"\d{3}", cell) for cell in row[1:]) for row in body)
@@ -244,6 +267,7 @@ def _plainly_names_groups(heading: Row | None, body: list[Row]) -> bool:
 
 
 def _are_row_labels(heading: Row | None, body: list[Row], remarks: Remarks) -> bool:
+    """Whether the first column holds labels, and not counts. Warn or refuse if unclear."""
     cells = tuple(row[0] for row in body)
     texts = sum(map(is_text, cells))
     if 2 * texts > len(cells) or _plainly_names_groups(heading, body):

@@ -15,7 +15,10 @@ _GROUPED = {
 def parse_numbers(
     cells: Iterable[str], sep: str, thousands: str | None, are_counts: bool
 ) -> dict[str, Any]:
-    """Each distinct cell as a number, NaN, or itself if it is text."""
+    """Map each distinct cell to its number, to NaN if it is missing, or else to itself.
+
+    `sep` is the file's separator. If `thousands` is None, the mark for thousands is inferred.
+    """
     distinct = set(cells)
     numbers = sorted(filter(is_number, distinct))
     mark = _thousands_mark(numbers, sep, are_counts) if thousands is None else thousands
@@ -31,7 +34,10 @@ def parse_numbers(
 
 
 def _thousands_mark(numbers: list[str], sep: str, are_counts: bool) -> str:
-    """Tell 17,066 from 17.066 by the other numbers, or by the file's separator."""
+    """The mark that parts thousands, or "" if none does. Raise an error if that is unclear.
+
+    17,066 is told from 17.066 by the other numbers, or by the file's separator.
+    """
     for mark, other in (",.", ".,"):
         marked = [text for text in numbers if mark in text]
         if not marked or not all(map(_GROUPED[mark].fullmatch, marked)):

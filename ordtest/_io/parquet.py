@@ -23,7 +23,7 @@ _PROBLEM = "The file is not a readable Parquet file"
 
 
 class ParquetRows(FileRows):
-    """Categories stay categories, and keep their order where the file holds it."""
+    """The rows of a Parquet file. Categories keep their order, where the file holds it."""
 
     def __init__(self, path: Path, remarks: Remarks) -> None:
         self._types = import_extra("pyarrow", "parquet").types
@@ -45,7 +45,7 @@ class ParquetRows(FileRows):
         fields = {j: self._schema.field(j) for j in kinds}
         for j, field in list(fields.items()):
             if self._types.is_nested(field.type):
-                if kinds[j] not in (Kind.ANY, Kind.WITNESS):
+                if kinds[j] not in (Kind.ANY, Kind.SPARE):
                     raise ValueError(
                         f"Column {field.name!r} holds lists or the like, not values."
                     )
@@ -55,21 +55,21 @@ class ParquetRows(FileRows):
         return {j: self._convert(columns.pop(j), fields[j], kinds[j]) for j in fields}
 
     def _chunks(self, name: str) -> Iterator[Any]:
-        """What the file says of a column in each group of rows."""
+        """Yield a column's metadata from each row group, Parquet's unit of storage."""
         paths = [self._meta.schema.column(j).path for j in range(self._meta.num_columns)]
         for i in range(self._meta.num_row_groups):
             yield self._meta.row_group(i).column(paths.index(name))
 
     def _pieces(self, names: dict[int, str], kinds: dict[int, Kind]) -> Iterator[Any]:
         wanted = list(names.values())
-        for name in (names[j] for j in names if kinds[j] is not Kind.WITNESS):
+        for name in (names[j] for j in names if kinds[j] is not Kind.SPARE):
             size = sum(chunk.total_uncompressed_size for chunk in self._chunks(name))
             check_size(size, MAX_HELD_BYTES, f" for the column {name!r} unpacked")
         # As dictionaries, texts are stored once however often they occur.
         coded = [
             name
             for j, name in names.items()
-            if kinds[j] is not Kind.WITNESS and not any(map(_is_delta, self._chunks(name)))
+            if kinds[j] is not Kind.SPARE and not any(map(_is_delta, self._chunks(name)))
         ]
         total = self._meta.num_rows
         with self._open(read_dictionary=coded) as file, progress_bar(total, "row") as advance:
@@ -84,8 +84,9 @@ class ParquetRows(FileRows):
                 advance(len(batch))
 
     def _convert(self, column: pd.Series, field: Any, kind: Kind) -> Any:
+        """Turn a column into what `kind` asks for, and record it if its order was lost."""
         column = column.rename(name := field.name)
-        if kind in (Kind.WITNESS, Kind.COUNTS):
+        if kind in (Kind.SPARE, Kind.COUNTS):
             return plain_typed(column, kind, self.remarks)
         if not self._types.is_dictionary(field.type):
             if self._ordered.get(name):
@@ -111,5 +112,5 @@ def _is_delta(chunk: Any) -> bool:
 
 
 def _has_dictionary(chunk: Any) -> bool:
-    """Older polars does not say where its dictionary page is, but names the encoding."""
+    """Whether the values are stored with a dictionary. Older polars names only the encoding."""
     return bool(chunk.has_dictionary_page) or any("DICTIONARY" in x for x in chunk.encodings)

@@ -1,4 +1,8 @@
-"""Run pandas' parser on some columns, block by block, and catch what it would let pass."""
+"""Parse chosen columns of delimited text with pandas, one block of lines at a time.
+
+pandas is quick, but lets a row with surplus cells or a stray quote pass. A block that shows any
+sign of these is also read with the csv module, which finds the line at fault.
+"""
 
 import io
 import re
@@ -27,7 +31,7 @@ def check_width(line: int, row: Sequence[str], width: int) -> None:
 
 @dataclass(frozen=True)
 class Parser:
-    """The rows of `width` cells that follow the line `start`."""
+    """The rows that follow line number `start`, under a header of `width` cells."""
 
     sheet: Sheet
     start: int
@@ -68,7 +72,10 @@ class Parser:
         return None
 
     def _checked_lines(self, block: bytes, before: int) -> int:
-        """Go slowly, to name a line that is at fault, and count the lines of whole rows."""
+        """Check each record in turn, and return how many lines the complete records take.
+
+        `before` is the number of lines above the block.
+        """
         line = before
         for line, record in self.sheet.records(block, before, self.width, self.remarks):
             if len(record) > self.width:
@@ -76,6 +83,7 @@ class Parser:
         return line - before
 
     def _leniently(self, block: bytes, dtypes: dict[int, Any]) -> pd.DataFrame:
+        """The rows of a block that `_checked_lines` has passed."""
         block, names = self._without_blank_lines(block), list(range(self.width + 1))
         try:
             return self._read(block, dtypes, names)
@@ -85,10 +93,11 @@ class Parser:
             raise ValueError("The file is not valid CSV. Check its quotes.") from None
 
     def _read(self, block: bytes, dtypes: dict[int, Any], names: list[int]) -> pd.DataFrame:
-        # A first row of our own sets the width, and keeps pandas from taking words for truths.
+        """Run pandas. `names` numbers the columns, and may go one past the header's last."""
         sep = self.sheet.sep
         if self.width in names:
             dtypes = {**dtypes, self.width: "category"}
+        # We add a first row. It sets the width, and stops pandas reading True as a Boolean.
         first = sep.join('""' if dtypes.get(j) else "0" for j in names)
         data = pd.read_csv(
             io.BytesIO(f"{first}\n".encode() + block),
@@ -107,11 +116,12 @@ class Parser:
         return data.iloc[1:]
 
     def _without_blank_lines(self, block: bytes) -> bytes:
+        """Remove the lines that hold only spaces, separators and empty quotes."""
         gaps = b"[ \t%s]*" % re.escape(self.sheet.sep.encode())
         return re.sub(b'\n\n*%s(?:""%s){0,999}(?=\n)' % (gaps, gaps), b"", b"\n" + block)[1:]
 
 
 def _split(block: bytes, lines: int) -> tuple[bytes, bytes]:
-    """So many lines, and the rest."""
+    """Split a block after this number of lines."""
     rest = block.split(b"\n", lines)[-1]
     return block[: len(block) - len(rest)], rest

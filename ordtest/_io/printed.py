@@ -1,4 +1,8 @@
-"""Crosstabs as R, SPSS, pandas and papers print them, rewritten as plain ones."""
+"""Rewrite crosstabs as R, SPSS, SAS, pandas and papers print them into plain ones.
+
+A plain crosstab has one line of header, one column of labels, and counts. Each step here undoes
+one habit of printing, and returns the rows unchanged if they do not show it.
+"""
 
 import re
 from itertools import zip_longest
@@ -18,11 +22,12 @@ _OTHER = words.Words(
 _BOTH = words.Words(r"(n|no|number|count) ?\(%\)")
 _UNIT = words.Words("|".join(kind.pattern for kind in (_COUNT, _OTHER, _BOTH)))
 _DECIMALS = re.compile(r"(\d{1,3}\.\d\d)?")
+# A header is looked for in this many first rows.
 _TOP = 12
 
 
 def plain_rows(rows: list[Row], sheet: Sheet, remarks: Remarks) -> tuple[list[Row], bool]:
-    """The rows with one header and one column of labels, and whether both are certain."""
+    """The plain rows, and whether their form shows that they have a header and row labels."""
     if any(map(_is_unsaved_total, rows)):
         remarks.note("Passed over a line of totals whose formulas were never calculated.")
     rows = read_shares([row for row in rows if not _is_unsaved_total(row)])
@@ -45,6 +50,7 @@ def _cell(row: Row, position: int) -> str:
 
 
 def _is_unsaved_total(row: Row) -> bool:
+    """Whether a row is named Total, and holds only formulas that were never calculated."""
     first, *rest = filter(None, row)
     return is_total_name(first) and bool(rest) and all(x.startswith(UNCALCULATED) for x in rest)
 
@@ -81,7 +87,7 @@ def _without_side_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
 
 
 def _without_sas_percentages(rows: list[Row], remarks: Remarks) -> list[Row]:
-    """Under each line of counts, SAS prints others with no label and two decimals."""
+    """Drop the unlabelled lines of percentages that SAS prints under each line of counts."""
     unlabelled = [row for row in rows if not row[0] and all(map(_DECIMALS.fullmatch, row))]
     if len(unlabelled) > 1 and sum(has_counts(row) and bool(row[0]) for row in rows) > 1:
         remarks.note(f"Passed over {counted(len(unlabelled), 'line')} of percentages.")
@@ -103,7 +109,11 @@ def _counts_only(rows: list[Row], remarks: Remarks) -> list[Row]:
 
 
 def _with_one_header(rows: list[Row], remarks: Remarks) -> list[Row]:
-    """Join a header of two lines: levels over n and %, or a Total beside a spanning name."""
+    """Join a header of two lines into one.
+
+    The levels may stand over n and %, or over group sizes. Or the outcome's name may span the
+    levels, with Total beside it.
+    """
     for i in range(min(_TOP, len(rows) - 2)):
         width = max(len(rows[i]), len(rows[i + 1]))
         upper, lower = (tuple(_cell(row, j) for j in range(width)) for row in rows[i : i + 2])
@@ -119,6 +129,7 @@ def _with_one_header(rows: list[Row], remarks: Remarks) -> list[Row]:
 
 
 def _joined_labels(upper: Row, lower: Row) -> list[str] | None:
+    """The columns' labels if these two lines make one header; else None."""
     pairs = list(zip(upper[1:], lower[1:], strict=True))
     units = [cell for cell in lower[1:] if cell]
     if len(units) > 1 and filled(upper[1:]) > 1 and all(map(_UNIT.name, units)):
@@ -133,7 +144,10 @@ def _joined_labels(upper: Row, lower: Row) -> list[str] | None:
 
 
 def _under_units(pairs: list[tuple[str, str]]) -> list[str]:
-    """A level heads its own column of counts, and the percentages that follow it."""
+    """Label the columns, given each one's level and its unit, such as n or %.
+
+    A level is written once, and applies to the columns that follow it.
+    """
     labels, latest = [], ""
     for level, unit in pairs:
         latest = level or latest
@@ -161,7 +175,10 @@ def _without_sections(rows: list[Row]) -> list[Row]:
 
 
 def _with_one_label(rows: list[Row]) -> tuple[list[Row], bool]:
-    """SPSS puts the groups' name in one column, and their labels in the next."""
+    """Join SPSS's two columns of labels into one, and say if that was done.
+
+    SPSS puts the name of the grouping variable in one column, and the groups in the next.
+    """
     for i, heading in enumerate(rows[:_TOP]):
         body = [row for row in rows[i + 1 :] if filled(row) > 2]
         if any(heading[:2]) or filled(heading) < 2 or not body or filled(rows[i + 1]) < 3:
@@ -173,6 +190,7 @@ def _with_one_label(rows: list[Row]) -> tuple[list[Row], bool]:
 
 
 def _shared_name(body: list[Row]) -> str:
+    """The one name that the first column gives for all the groups, or ""."""
     groups = [row for row in body if not is_total_name(row[0])]
     names = {row[0] for row in groups} - {""}
     is_shared = len(names) == 1 and all(row[1] for row in groups) and body[0][0]
@@ -180,7 +198,10 @@ def _shared_name(body: list[Row]) -> str:
 
 
 def _with_name_in_corner(rows: list[Row], is_printed: bool) -> tuple[list[Row], bool]:
-    """R's ftable and pandas print the groups' name alone, on the line under the levels."""
+    """Move the grouping variable's name to the corner, and say if that was done.
+
+    R's ftable and pandas print that name alone, on the line under the levels.
+    """
     i = next((i for i, row in enumerate(rows[:-3]) if filled(row) > 2), None)
     if i is None:
         return rows, False

@@ -1,4 +1,4 @@
-"""Cells such as "14 (35%)", as papers print them."""
+"""Cells such as "14 (35%)" or "14/40", which are called shares here."""
 
 import re
 from collections import Counter
@@ -18,7 +18,10 @@ _SHARE = re.compile(
 
 
 class Share(str):
-    """A count that was `written` with a `percent`, or a percentage that stood alone."""
+    """A cell's count, as text, which remembers the cell as it was `written`, and its `percent`.
+
+    If `is_alone`, the cell had a percentage and no count.
+    """
 
     written: str
     percent: float
@@ -31,7 +34,7 @@ def written(cell: str) -> str:
 
 
 def read_shares(rows: list[Row]) -> list[Row]:
-    """Put counts in place of shares, so that they are found as any others are."""
+    """Replace each share by its count, so that later steps treat it as any other count."""
     found = [[None, *map(_share, row[1:])] for row in rows]
     # "50%" and "6/12" are labels too, unless they recur down a column.
     recur = Counter(j for row in found for j, share in enumerate(row) if share)
@@ -96,7 +99,11 @@ def check_shares(cells: list[Row], remarks: Remarks) -> None:
 
 
 def _make_wholes(percents: np.ndarray, axis: int | None) -> bool:
-    """Whether each sum is 100, or a multiple where totals are among the cells."""
+    """Whether the percentages add up to 100 along `axis`, within their rounding.
+
+    `percents` has the table's rows and columns, and None sums over both. Totals among the cells
+    double a sum, and a line of zeros adds up to 0.
+    """
     sums = np.atleast_1d(percents.sum(axis))
     rounding = percents.size / sums.size / 2
     wholes = (0, 100, 200) if axis is not None else (100, 200, 400)

@@ -55,9 +55,8 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet file.
 
-    A name may raise a doubt, but only the numbers or you may change the data. Titles, empty
-    rows and stray spaces are passed over, and the results' notes say what else was. Labels
-    stay text, and ``None`` is a label like any other.
+    Titles, empty rows and stray spaces are passed over. If anything else is left out, the
+    results' notes say so. Labels stay text, and ``None`` is a label like any other.
 
     Parameters
     ----------
@@ -161,6 +160,7 @@ def read_table(
 
 
 def _roles(group: Any, outcome: Any, *others: Any) -> Roles | None:
+    """The part that each named column plays, or None if no column is named."""
     if group is not None and outcome is not None:
         return Roles(group, outcome, *others)
     if any(map(listed, (group, outcome, *others))):
@@ -169,6 +169,7 @@ def _roles(group: Any, outcome: Any, *others: Any) -> Roles | None:
 
 
 def _read(source: Source, options: Options, remarks: Remarks) -> pd.DataFrame:
+    """Tell the format by the file's first bytes, and read it."""
     start = source.start()
     if start.startswith((ZIP_MARK, _XLS_MARK)):
         return _read_sheet(
@@ -191,6 +192,7 @@ def _read(source: Source, options: Options, remarks: Remarks) -> pd.DataFrame:
 
 
 def _worksheet(path: Path, start: bytes, options: Options, remarks: Remarks) -> Sheet:
+    """The chosen sheet of an .xls, .xlsx or .ods workbook."""
     check_size(path.stat().st_size, MAX_WORKBOOK_BYTES, " for a workbook")
     if start.startswith(_XLS_MARK):
         with explaining("This old or encrypted Excel file cannot be read"):
@@ -208,6 +210,7 @@ def _worksheet(path: Path, start: bytes, options: Options, remarks: Remarks) -> 
 
 
 def _read_sheet(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFrame:
+    """The sheet's crosstab, if it holds one and no column is named; or else its rows."""
     rows = sheet.head(200, remarks)[0].values()
     if not any(filled(row) > 1 for row in rows):
         problem = "no line has two cells; check its separator (sep)" if rows else "it is empty"
@@ -220,7 +223,10 @@ def _read_sheet(sheet: Sheet, options: Options, remarks: Remarks) -> pd.DataFram
 
 
 def _as_crosstab(data: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """Typed columns are a crosstab if one holds distinct labels, and the rest numbers."""
+    """A typed file's rows as a crosstab, if they have that form; or else unchanged.
+
+    The form is one column of distinct labels, beside two or more columns of numbers.
+    """
     labels = [name for name, dtype in data.dtypes.items() if dtype.kind not in "iuf"]
     has_form = not options.names and len(labels) == 1 and data.shape[1] > 2
     if (

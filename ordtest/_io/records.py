@@ -24,7 +24,7 @@ _DECIMAL_COMMA = re.compile(r"-?\d+,\d\d?")
 
 
 class TextRows(FileRows):
-    """The rows of a sheet."""
+    """The rows of a text file or a worksheet. `sample` holds the first of them."""
 
     def __init__(self, sheet: Sheet, options: Options, remarks: Remarks) -> None:
         head, is_short = sheet.head(MOST_CELLS, remarks)
@@ -40,7 +40,7 @@ class TextRows(FileRows):
     def load(self, kinds: dict[int, Kind]) -> dict[int, Any]:
         dtypes = {j: self._dtype(j, kind) for j, kind in kinds.items()}
         columns = gather(self.parser.pieces(dtypes), kinds)
-        # What started as plain numbers may have gone on otherwise, and is then read as text.
+        # A column that began with plain numbers may hold text later. Read it again as text.
         if again := [j for j in kinds if not (dtypes[j] or _is_exact(columns[j], kinds[j]))]:
             columns |= gather(self.parser.pieces(dict.fromkeys(again, str)), kinds)
         if (repeats := self._repeated_headers(columns, kinds)).any():
@@ -52,22 +52,25 @@ class TextRows(FileRows):
         }
 
     def _dtype(self, position: int, kind: Kind) -> Any:
-        """None leaves the column to pandas, which is quickest for plain numbers and words."""
+        """The dtype in which pandas is to read a column, judged by the sample.
+
+        None lets pandas choose, which is quickest for plain numbers and words.
+        """
         cells = {row[position] for row in self.sample.values() if position < len(row)}
         plain = re.compile(rf"-?\d+(\{self.parser.decimal}\d+)?")
-        may_be_numbers = kind in (Kind.MEASURES, Kind.ANY, Kind.WITNESS)
+        may_be_numbers = kind in (Kind.MEASURES, Kind.ANY, Kind.SPARE)
         if may_be_numbers and all(map(plain.fullmatch, cells - MISSING)):
             # Beside decimal commas, the point in 1.200 may part thousands, so keep the text.
             has_points = any("." in cell for cell in cells - MISSING)
             if not (kind is Kind.MEASURES and has_points and self._decimal_comma):
                 return None
-        if kind is Kind.WITNESS and any(map(is_text, cells)):
+        if kind is Kind.SPARE and any(map(is_text, cells)):
             return None
-        # pandas' categories are quick while they are few, and ruinous by the million.
+        # pandas reads categories quickly if they are few, but very slowly if they are many.
         return "category" if len(cells) < MOST_CELLS / 4 else str
 
     def _repeated_headers(self, columns: dict[int, pd.Series], kinds: dict[int, Kind]) -> Any:
-        """The rows where files that were joined end to end start again."""
+        """Mark the rows that repeat the header, as when files were joined end to end."""
         labels = [j for j in kinds if kinds[j] is Kind.LABELS] or list(kinds)
         named = [j for j in labels if self.heading[j]]
         repeats = np.full(len(columns[labels[0]]), bool(named))
@@ -77,13 +80,14 @@ class TextRows(FileRows):
         return repeats
 
     def _convert(self, column: pd.Series, kind: Kind) -> Any:
+        """Turn a column as pandas parsed it into the labels or values that `kind` asks for."""
         if kind is Kind.LABELS:
             return sorted_labels(self._texts(check_labels(column), self.remarks))
         if column.dtype.kind in "iuf":
             return column
-        if not self.is_short and (kind is Kind.WITNESS or _are_tidy_names(column)):
+        if not self.is_short and (kind is Kind.SPARE or _are_tidy_names(column)):
             return column.mask(column.isin(MISSING))
-        if kind is Kind.WITNESS:
+        if kind is Kind.SPARE:
             with suppress(ValueError):
                 return self._values(column, kind, Remarks())
             return column
@@ -111,6 +115,7 @@ class TextRows(FileRows):
         return untyped_texts(column, self.options.keeps_na(column.name), self.errors, remarks)
 
     def _values(self, column: pd.Series, kind: Kind, remarks: Remarks) -> pd.Series:
+        """A column of text as numbers where it holds numbers, with NaN for what is missing."""
         coded = self._texts(column, remarks)
         texts, parsed = coded.labels.tolist(), {}
         if kind is Kind.COUNTS or _are_quantities(texts, kind):
@@ -134,11 +139,12 @@ class TextRows(FileRows):
 def _is_exact(column: pd.Series, kind: Kind) -> bool:
     """Whether pandas mixed no text with numbers, and rounded no long identifier."""
     if column.dtype.kind == "O":
-        return kind is Kind.WITNESS and pd.api.types.infer_dtype(column) == "string"
+        return kind is Kind.SPARE and pd.api.types.infer_dtype(column) == "string"
     return column.dtype.kind in "iu" or not (column.abs() >= 2**53).any()
 
 
 def _are_quantities(texts: list[str], kind: Kind) -> bool:
+    """Whether to read texts as numbers. Long identifiers would lose digits, and stay text."""
     if kind is Kind.IDENTIFIERS or not all(map(is_number, texts)):
         return False
     return kind is Kind.MEASURES or not any(len(x) > 15 and x.isdigit() for x in texts)
@@ -182,7 +188,7 @@ def _find_header(head: dict[int, Row], names: list[Any], remarks: Remarks) -> tu
 
 
 def _has_row_names(heading: Row, body: list[Row]) -> bool:
-    """R's write.table gives the row names no heading."""
+    """Whether each row starts with a name that has no heading, as R's write.table has it."""
     is_short = all(len(row) > len(heading) for row in body)
     has_surplus = any(any(row[len(heading) :]) for row in body)
     return is_short and has_surplus and len({row[0] for row in body}) == len(body)
@@ -202,7 +208,11 @@ def _extra_headers(heading: Row, body: list[Row]) -> int:
 
 
 def _describes(row: Row, below: list[Row], subjects: list[Row]) -> bool:
-    """Whether a line is words that no subject has, over columns of numbers or of answers."""
+    """Whether a line under the header describes the columns, and is not a subject.
+
+    It must hold only words that no row `below` has. At least one must stand over a column of
+    numbers, or be a question over a column of a few recurring answers.
+    """
     is_foreign = False
     for j, cell in enumerate(row):
         if cell in MISSING:

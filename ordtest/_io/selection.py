@@ -21,15 +21,15 @@ from ordtest._validation.long_format import Rows
 from ordtest._validation.ordering import Stated, among, as_list, by_label
 from ordtest._validation.vocabulary import MISSING, label_number
 
-# What is kept has to leave room for its analysis, in 3 GB.
+# These limits leave room to analyse the kept columns within 3 GB of memory.
 MAX_ROWS = 50_000_000
 MAX_HELD_BYTES = 600_000_000
-_MOST_WITNESSED = 6_000_000
+_MOST_SPARE_ROWS = 6_000_000
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has said of a file. Without `roles`, all its columns are wanted."""
+    """The arguments of `read_table`. If `roles` is None, all the columns are wanted."""
 
     roles: Roles | None
     where: Mapping[str, Any]
@@ -45,7 +45,7 @@ class Options:
 
     @property
     def names(self) -> list[Any]:
-        """The columns that must be there."""
+        """The names of the columns that the file must have."""
         return list(dict.fromkeys([*(self.roles.names if self.roles else ()), *self.where]))
 
     def keeps_na(self, name: Any) -> bool | None:
@@ -56,19 +56,25 @@ class Options:
 
 
 class Kind(Enum):
-    """What a column is read as."""
+    """How a column is read, which follows from its part in the analysis."""
 
     LABELS = "a categorical of text"
     IDENTIFIERS = "text that need not be sorted"
     COUNTS = "whole numbers"
     MEASURES = "numbers, or else text; an ambiguous number is an error"
     ANY = "numbers, or else text"
-    WITNESS = "whatever is quickest, since only the doubts look at it"
+    SPARE = "not analysed, and read only for checks such as that for repeated subjects"
 
 
 @dataclass
 class FileRows:
-    """The rows of a file, not yet loaded. Each format fills in what it declares."""
+    """The rows of a file, not yet loaded. Each format has a subclass.
+
+    `heading` holds the names of the columns. `is_short` says that the file is small enough to
+    load every column for the checks. `codes` maps a column's name to its value labels, and each
+    label to its code. `lost_order` names the columns whose order of categories the file has not
+    kept.
+    """
 
     remarks: Remarks
     heading: list[str] = field(default_factory=list)
@@ -77,7 +83,7 @@ class FileRows:
     lost_order: set[str] = field(default_factory=set)
 
     def load(self, kinds: dict[int, Kind]) -> dict[int, Any]:
-        """The columns at these positions."""
+        """Load the columns at the positions in `kinds`, and return them by position."""
         raise NotImplementedError
 
 
@@ -91,12 +97,16 @@ def check_rows(rows: int) -> None:
 
 
 def gather(pieces: Iterable[Any], kinds: dict[int, Kind]) -> dict[int, pd.Series]:
-    """Join the pieces of each column, within the limits. Witnesses may stop early."""
+    """Join the pieces of each column, within the limits on rows and memory.
+
+    Each piece maps the positions of columns to their next rows. A spare column is cut short in
+    a long file, so that it cannot use up the memory.
+    """
     parts, rows, held = defaultdict(list), 0, 0
     for piece in pieces:
-        has_room = rows < _MOST_WITNESSED and held < MAX_HELD_BYTES / 2
+        has_room = rows < _MOST_SPARE_ROWS and held < MAX_HELD_BYTES / 2
         for j, column in piece.items():
-            if has_room or kinds[j] is not Kind.WITNESS:
+            if has_room or kinds[j] is not Kind.SPARE:
                 parts[j].append(column)
                 held += column.memory_usage(index=False, deep=True)
         rows += len(column)
@@ -118,13 +128,13 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def select(file: FileRows, options: Options) -> pd.DataFrame:
-    """Load what is wanted, and doubt it by the columns that are then left out."""
+    """Load the wanted columns and rows, and check them against the spare columns."""
     heading = _as_asked(file.heading, options.names)
     kinds = {
         j: kind for j, x in enumerate(heading) if (kind := _kind(x, options, file.is_short))
     }
     columns = {j: pd.Series(x, copy=False) for j, x in file.load(kinds).items()}
-    data = _frame({j: x for j, x in columns.items() if kinds[j] is not Kind.WITNESS}, heading)
+    data = _frame({j: x for j, x in columns.items() if kinds[j] is not Kind.SPARE}, heading)
     names = dict(zip(file.heading, heading, strict=True))
     codes = {names[name]: each for name, each in file.codes.items()}
     kept = _matching(data, options.where, codes, file.remarks)
@@ -143,7 +153,7 @@ def select(file: FileRows, options: Options) -> pd.DataFrame:
 
 
 def _as_asked(heading: list[str], names: list[Any]) -> list[Any]:
-    """A column's name may differ in case from the one asked for, if that is absent."""
+    """The heading, with the user's spelling for a name that differs only in letter case."""
     absent = {str(name).casefold(): name for name in names if name not in heading}
     asked = [absent.get(name.casefold(), name) for name in heading]
     check_columns(names, asked)
@@ -151,6 +161,7 @@ def _as_asked(heading: list[str], names: list[Any]) -> list[Any]:
 
 
 def _kind(name: Any, options: Options, is_short: bool) -> Kind | None:
+    """How to read the column of this name, or None if it is not needed."""
     roles = options.roles
     if roles is None:
         return Kind.ANY
@@ -167,7 +178,7 @@ def _kind(name: Any, options: Options, is_short: bool) -> Kind | None:
         return Kind.LABELS
     if name in options.where:
         return Kind.IDENTIFIERS
-    return Kind.WITNESS if is_short or is_witness(name) else None
+    return Kind.SPARE if is_short or is_witness(name) else None
 
 
 def _frame(columns: dict[int, pd.Series], heading: list[Any]) -> pd.DataFrame:
@@ -184,6 +195,10 @@ def _doubt(
     roles: Roles,
     remarks: Remarks,
 ) -> None:
+    """Look for repeated subjects, forgotten counts and the like in the `kept` rows.
+
+    The fit makes the same checks, but will not see the spare columns.
+    """
     size = min(map(len, columns.values()))
     data = _frame({j: column.iloc[:size] for j, column in columns.items()}, heading)
     data = data if kept.all() else data[kept[:size]]
@@ -218,6 +233,7 @@ def _doubt_totals(data: pd.DataFrame, roles: Roles, remarks: Remarks) -> None:
 
 
 def _wanted_columns(data: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """The named columns, or if none is named, all that have a name or a value."""
     if (roles := options.roles) is None:
         return data.loc[
             :, [bool(name) or column.notna().any() for name, column in data.items()]
@@ -257,7 +273,10 @@ def _matching(
 
 
 def _without_unused_labels(data: pd.DataFrame, codes: dict[str, Any]) -> pd.DataFrame:
-    """Only a declared scale keeps the levels that the rows left out had."""
+    """Drop the categories that no remaining row has.
+
+    An ordered categorical keeps them as levels of its scale, unless they are value labels.
+    """
     for j, (name, dtype) in enumerate(data.dtypes.items()):
         if isinstance(dtype, pd.CategoricalDtype) and (name in codes or not dtype.ordered):
             data.isetitem(j, data.iloc[:, j].cat.remove_unused_categories())

@@ -15,7 +15,7 @@ from ordtest._io.compression import Unpacker, unpacker, zip_member
 from ordtest._validation.counts import quoted
 
 MAX_FILE_BYTES = 10_000_000_000
-# This size is known only once it is reached, which should not take long.
+# This limit is lower, since a file must be unpacked this far before it can be refused.
 MAX_UNPACKED_BYTES = 4_000_000_000
 CHUNK_BYTES = 2**22
 ZIP_MARK = b"PK\x03\x04"
@@ -24,12 +24,15 @@ _WORKBOOK_PARTS = ("content.xml", "[content_types].xml", "_rels/.rels")
 
 
 class Refusal(ValueError):
-    """An error of our own, among those of the library that reads a file."""
+    """An error that already names its cause and remedy, which `explaining` lets through."""
 
 
 @contextmanager
 def explaining(problem: str) -> Iterator[None]:
-    """Damage can surface as almost any error of a library; give it a cause and a remedy."""
+    """Turn any error from a library within into a `Refusal` that states this `problem`.
+
+    A damaged file can make a library raise almost any kind of error.
+    """
     try:
         yield
     except (Refusal, ImportError, MemoryError):
@@ -40,7 +43,7 @@ def explaining(problem: str) -> Iterator[None]:
 
 
 def check_size(size: int, limit: int, when: str = "") -> None:
-    """Refuse a file of more bytes than the limit."""
+    """Refuse a file of more bytes than the limit. `when` qualifies the limit in the message."""
     if size > limit:
         amount = f"{limit / 1e9:g} GB" if limit >= 1e9 else f"{limit / 1e6:g} MB"
         raise Refusal(
@@ -51,7 +54,11 @@ def check_size(size: int, limit: int, when: str = "") -> None:
 
 @dataclass(frozen=True)
 class Source:
-    """A file that can be read many times, under the `name` that it has once unpacked."""
+    """A file that can be read many times.
+
+    `path` is where it lies, which for a pipe is a temporary copy. `name` is what it is called
+    once unpacked. `unpack` is None unless it is packed. `cleanup` removes temporary copies.
+    """
 
     path: Path
     name: Path
@@ -78,7 +85,7 @@ class Source:
         return next(self.chunks(), b"")[:1000]
 
     def on_disk(self) -> Path:
-        """The unpacked content as a file, for libraries that jump about in it."""
+        """The path of the unpacked content, for libraries that need random access."""
         return _spooled(self.chunks(), self.cleanup) if self.unpack else self.path
 
 
@@ -149,6 +156,7 @@ def _joined(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _limited(chunks: Iterable[bytes], when: str) -> Iterator[bytes]:
+    """Pass the chunks on, until they exceed the limit on unpacked or piped data."""
     size = 0
     for chunk in chunks:
         size += len(chunk)
@@ -157,6 +165,7 @@ def _limited(chunks: Iterable[bytes], when: str) -> Iterator[bytes]:
 
 
 def _spooled(chunks: Iterable[bytes], cleanup: ExitStack) -> Path:
+    """Save the chunks in a temporary file, and return its path."""
     path = Path(cleanup.enter_context(TemporaryDirectory(prefix="ordtest-")), "data")
     with path.open("wb") as file:
         file.writelines(chunks)

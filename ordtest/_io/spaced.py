@@ -1,4 +1,4 @@
-"""Text that is set out in columns with spaces, which labels may hold too."""
+"""Find the cells of text that is set out with spaces, although labels may hold spaces too."""
 
 import re
 from itertools import pairwise
@@ -7,7 +7,11 @@ _COUNTS = re.compile(r"( +\d[\d,]*){2,} *$")
 
 
 def with_plain_gaps(text: str, holds_rows: bool) -> tuple[str, str]:
-    """The text and its separator: tabs, if the gaps between cells can be told from others."""
+    """The text and its separator.
+
+    If the gaps between cells can be told from the spaces within labels, they become tabs.
+    `holds_rows` says that the text is rows of subjects, and no crosstab.
+    """
     if not holds_rows and (lines := _cut_at_right_edges(text.split("\n"))):
         return "\n".join(lines), "\t"
     # A share or a size belongs to the cell before it.
@@ -20,7 +24,10 @@ def with_plain_gaps(text: str, holds_rows: bool) -> tuple[str, str]:
 
 
 def _cut_at_right_edges(lines: list[str]) -> list[str] | None:
-    """R, Stata and pandas end each level's label where its counts end."""
+    """The lines cut into cells with tabs, or None if their columns are not right-aligned.
+
+    R, Stata and pandas end each level's label in the position where its counts end.
+    """
     found = {i: _COUNTS.search(line) for i, line in enumerate(lines) if len(line) < 500}
     counted = {i: len(match[0].split()) for i, match in found.items() if match}
     if len(counted) < 2 or (top := _header_line(lines, list(counted))) is None:
@@ -36,14 +43,21 @@ def _cut_at_right_edges(lines: list[str]) -> list[str] | None:
 
 
 def _header_line(lines: list[str], counted: list[int]) -> int | None:
-    """The last line of several words above the counts, unless one comes among them."""
+    """The position of the last line of several words above the `counted` lines of counts.
+
+    It is None if there is no such line, or if one stands among the counts.
+    """
     others = [i for i in range(counted[-1]) if " " in lines[i].strip() and i not in counted]
     is_plain = others and others[-1] < counted[0] and '"' not in lines[others[-1]]
     return others[-1] if is_plain else None
 
 
 def _cuts(header: str, edges: list[list[int]], width: int, has_name: bool) -> list[int]:
-    """Where to cut the lines, if the header's words and all the counts end alike."""
+    """The positions at which to cut the lines; none unless the header and counts align.
+
+    `edges` has the positions at which the words of each line of counts end, and `width` is the
+    number of counts in a line.
+    """
     ends = edges[0][-width:]
     if any(each[-width:] != ends or len(each) == width for each in edges):
         return []
@@ -56,6 +70,7 @@ def _cuts(header: str, edges: list[list[int]], width: int, has_name: bool) -> li
 
 
 def _edges(line: str) -> list[int]:
+    """The position at which each word ends."""
     return [word.end() for word in re.finditer(r"\S+", line)]
 
 

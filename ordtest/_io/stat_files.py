@@ -52,7 +52,10 @@ def stat_format(start: bytes, name: Path) -> str | None:
 
 
 class StatRows(FileRows):
-    """Value labels come in the order of their codes, and declared missing values as NaN."""
+    """The rows of an SPSS, Stata or SAS file.
+
+    Value labels come in the order of their codes, and declared missing values become NaN.
+    """
 
     def __init__(
         self, source: Source, form: str, encoding: str | None, remarks: Remarks
@@ -71,6 +74,7 @@ class StatRows(FileRows):
         super().__init__(remarks, heading, 0 < rows <= MOST_CELLS and len(heading) < 100)
 
     def _read(self, form: str, path: Path, **options: Any) -> Any:
+        """Call pyreadstat. If the text cannot be decoded, try again as cp1252."""
         if self._encoding:
             options["encoding"] = self._encoding
         with explaining(f"The file is not a readable {form} file"):
@@ -85,7 +89,7 @@ class StatRows(FileRows):
         return self._read(form, path, **options)
 
     def _from_catalog(self, name: Path) -> dict[str, Any]:
-        """SAS keeps its value labels in a catalog beside the data."""
+        """Each column's value labels, from the catalog that SAS keeps beside the data."""
         catalogs = [name.with_suffix(".sas7bcat"), name.with_name("formats.sas7bcat")]
         if (catalog := next(filter(Path.exists, catalogs), None)) is None:
             return {}
@@ -134,7 +138,7 @@ class StatRows(FileRows):
         is_nominal = (
             kind is Kind.MEASURES and self._meta.variable_measure.get(column.name) == "nominal"
         )
-        if kind not in (Kind.COUNTS, Kind.WITNESS) and (labels or is_nominal):
+        if kind not in (Kind.COUNTS, Kind.SPARE) and (labels or is_nominal):
             coded = encode(column).compact()
             used = {value: labels[value] for value in coded.labels.tolist() if value in labels}
             if _is_factor(len(coded.labels), len(used), is_nominal, kind):
@@ -143,6 +147,7 @@ class StatRows(FileRows):
         return plain_typed(column, kind, self.remarks)
 
     def _doubt_codes(self, name: str, labels: dict[Any, str]) -> None:
+        """Doubt a measurement that has a code such as 99, labelled "Unknown"."""
         if codes := [f"{as_text(x)} = {y}" for x, y in labels.items() if NO_ANSWER.name(y)]:
             self.remarks.doubt(
                 f"In column {quoted([name])}, {quoted(codes)} was read as a number. Declare it "
@@ -150,7 +155,11 @@ class StatRows(FileRows):
             )
 
     def _labelled(self, coded: Coded, labels: dict[Any, str]) -> pd.Categorical:
-        """Codes that are numbers, even in text, give an order; letters give none."""
+        """The column under its value labels.
+
+        It is ordered if its codes are numbers, even ones stored as text, but not if they are
+        letters.
+        """
         name, values = coded.labels.name, coded.labels.tolist()
         numbers = list(map(label_number, values))
         are_numbers = None not in numbers
@@ -167,19 +176,22 @@ class StatRows(FileRows):
 
 
 def _is_factor(values: int, labelled: int, is_nominal: bool, kind: Kind) -> bool:
-    """A measurement too may have a label or two, such as "90 or older"."""
+    """Whether a column of so many `values`, of which some are `labelled`, is a factor.
+
+    A label or two do not make it one, since a measurement may have "90 or older".
+    """
     if kind is Kind.MEASURES:
         return 2 * labelled > values or (is_nominal and values <= _MOST_CATEGORIES)
     return 2 * labelled > values or kind is not Kind.ANY or values <= 30
 
 
 def plain_typed(column: pd.Series, kind: Kind, remarks: Remarks) -> Any:
-    """A typed column that declares no categories."""
+    """Turn a typed column that declares no categories into what `kind` asks for."""
     if kind is Kind.LABELS:
         return sorted_labels(typed_texts(encode(check_labels(column)), remarks))
     if column.dtype.kind != "O":
         return column
-    if kind is Kind.WITNESS:
+    if kind is Kind.SPARE:
         return column.mask(column == "")
     coded = encode(column)
     if pd.api.types.infer_dtype(coded.labels.tolist()[:100]) == "string":
@@ -188,12 +200,16 @@ def plain_typed(column: pd.Series, kind: Kind, remarks: Remarks) -> Any:
 
 
 def _without_width(name: str) -> str:
-    """$GRADE for $GRADE8. A format's own name cannot end in a digit."""
+    """A SAS format's name without its width: $GRADE for $GRADE8. No name ends in a digit."""
     return name.upper().rstrip("0123456789.")
 
 
 def _check_transport(path: Path, row_bytes: int) -> None:
-    """A transport file does not count its rows, but is filled up with spaces to 80 bytes."""
+    """Refuse a SAS transport file that was cut short.
+
+    The format does not state its number of rows. But a whole file is padded with spaces, after
+    its last complete row, to a multiple of 80 bytes.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
         header = re.search(rb"HEADER RECORD\*{7}OBS.{57}", file.read(10**7), re.DOTALL)

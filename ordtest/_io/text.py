@@ -44,7 +44,12 @@ def tidy(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table as lines of UTF-8. `style` is the separator that its author used, if any."""
+    """A text file or a worksheet, as lines of delimited UTF-8.
+
+    `data` is the first block of lines, whose cells are parted by `sep`. `style` is the
+    separator in the original file, which hints at its decimal mark; it is empty for a
+    worksheet.
+    """
 
     data: bytes
     sep: str
@@ -56,7 +61,10 @@ class Sheet:
     """The texts of a worksheet's error cells."""
 
     def head(self, most: int, remarks: Remarks) -> tuple[dict[int, Row], bool]:
-        """The first non-empty rows by the line on which each ends, and whether that is all."""
+        """Up to `most` non-empty rows, and whether they are all that the sheet has.
+
+        The rows are keyed by the number of the line on which each ends.
+        """
         rows: dict[int, Row] = {}
         line = cells = 0
         for line, record in self.records(self.data, 0, 1, remarks):
@@ -78,8 +86,12 @@ class Sheet:
     def records(
         self, block: bytes, before: int, width: int, remarks: Remarks
     ) -> Iterator[tuple[int, list[str]]]:
-        """Each whole record with its last line, in a block that has `before` lines above it."""
-        # A last line of our own ends up inside any quote that is still open.
+        """Yield the number of each record's last line, and its cells.
+
+        `before` is the number of lines above the block, and `width` is the expected number of
+        cells. A last record whose quote is still open is not yielded.
+        """
+        # We add a last line. A record that ends with it is that line, or has an open quote.
         reader, line = _reader(block, self.sep, _END_MARK), before
         try:
             for record in reader:
@@ -98,7 +110,10 @@ class Sheet:
             raise ValueError(open_quote(line + 1)) from None
 
     def _check_quotes(self, record: list[str], width: int, line: int, remarks: Remarks) -> None:
-        """Tell a cell with line breaks in it from rows between two stray quotes."""
+        """Refuse or doubt a record of several lines, if those lines look like rows.
+
+        A cell may hold line breaks, but two stray quotes also join all the rows between them.
+        """
         later = self.sep.join(record).split("\n")[1:]
         widths = {width, len(record)} - {1}
         rows = sum(text.count(self.sep) + 1 in widths for text in later)
@@ -112,7 +127,7 @@ class Sheet:
 
 
 def open_quote(line: int) -> str:
-    """What to say of a quote that swallows rows."""
+    """The error message for a quote that opens on this line, and swallows rows."""
     return (
         f"A quote that opens on line {line:,} is not closed there, so the lines after it would "
         'be lost in one cell. Close it or remove it; a quote inside a cell is written "".'
@@ -127,7 +142,10 @@ def _reader(data: bytes, sep: str, *more: str) -> Any:
 def text_sheet(
     blocks: Callable[[], Iterator[bytes]], sep: str | None, names: list[str]
 ) -> Sheet:
-    """Text with its separator, which the `names` of wanted columns help to find."""
+    """A text file as a `Sheet`. `blocks` yields its blocks of lines afresh at each call.
+
+    If `sep` is None it is detected, with help from the `names` of the wanted columns.
+    """
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be one character, such as ';'; got {sep!r}.")
     first = list(islice(blocks(), 2))
@@ -152,7 +170,10 @@ def text_sheet(
 
 
 def _without_decoration(data: bytes) -> bytes:
-    """Remove what Markdown, knitr, Stata and consoles put around a table, but no line."""
+    """Remove what Markdown, knitr, Stata and consoles put around a table.
+
+    Such lines are emptied and not deleted, so that errors give the right line numbers.
+    """
     if re.match(rb"(\s*(##|#>) .*\n){2}", data):
         data = re.sub(rb"(?m)^(##|#>) ", b"", data)
     if data.lstrip().startswith(b"```"):
@@ -162,7 +183,7 @@ def _without_decoration(data: bytes) -> bytes:
     if not _RULE.search(data[:5000]):
         return data
     data = re.sub(rb"\*\*([^*|\n]+)\*\*", rb"\1", _RULE.sub(b"", data))
-    # Stata's bars set off the margins only, and spaces part the counts between them.
+    # Stata draws bars only beside the labels and totals, and parts the counts with spaces.
     if re.search(rb"\| *\d[\d,]*  +\d", data[:5000]):
         return data.replace(b"|", b" ")
     return data
@@ -173,6 +194,7 @@ def _separator(sample: bytes, names: list[str]) -> str:
     wanted = {str(name).casefold() for name in names}
 
     def merit(sep: str) -> tuple[bool, int, int]:
+        """Whether it finds the names, how many lines agree, and how many numbers it finds."""
         rows: list[list[str]] = []
         with suppress(csv.Error):
             rows.extend(islice(_reader(sample, sep), 200))
@@ -185,12 +207,12 @@ def _separator(sample: bytes, names: list[str]) -> str:
             sum(map(is_number, chain(*rows[:20]))),
         )
 
-    # Commas come last because numbers and labels hold them too; spaces only if need be.
+    # A comma loses a tie, since numbers and labels hold commas too. Spaces are a last resort.
     merits = {sep: merit(sep) for sep in "\t;|, "}
     best = max("\t;|,", key=merits.__getitem__)
     has_names, lines, _ = merits[best]
     if not lines and re.search(rb"\d +\d", sample):
         return " "
-    # Thousands in a table that is set out with spaces can agree on every line but the first.
+    # In a table set out with spaces, the commas of 1,000 can pass for separators.
     is_spaced = best == "," and merits[" "][1] > lines and re.search(rb"\d  +\d", sample)
     return " " if not has_names and merits[" "][1] > 1 and (lines < 2 or is_spaced) else best

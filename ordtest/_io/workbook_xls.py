@@ -1,4 +1,4 @@
-""".xls, through xlrd, which alone shows this binary format's errors and hidden rows."""
+""".xls workbooks, through xlrd, which shows their error cells and hidden rows."""
 
 import io
 from contextlib import suppress

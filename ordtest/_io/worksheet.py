@@ -21,14 +21,14 @@ MAX_CHARACTERS = 100_000_000
 
 
 def column_letters(number: int) -> str:
-    """Such as AA for 27."""
+    """The letters of a column, such as AA for column 27."""
     rest, last = divmod(number - 1, 26)
     return (column_letters(rest) if rest else "") + chr(ord("A") + last)
 
 
 @lru_cache(maxsize=2**14)
 def column_number(letters: str) -> int:
-    """Such as 27 for AA."""
+    """The number of a column, such as 27 for AA."""
     letters = letters.strip("$").upper()
     return sum((ord(x) - ord("A") + 1) * 26**i for i, x in enumerate(reversed(letters)))
 
@@ -39,7 +39,7 @@ def address(row: int, column: int) -> str:
 
 
 def check_amount(cells: int, characters: int) -> None:
-    """Repeats and shared text let a tiny file hold a great deal."""
+    """Refuse a sheet of too many cells or characters. Even a tiny file can expand to that."""
     if cells > MAX_FILLED_CELLS or characters > MAX_CHARACTERS:
         raise Refusal(
             f"The sheet holds more than the limit of {MAX_FILLED_CELLS:,} cells or "
@@ -131,6 +131,7 @@ def choose_sheet(book: Book, sheet: str | int | None, remarks: Remarks) -> Sheet
 
 
 def _as_sheet(page: Page, remarks: Remarks) -> Sheet:
+    """Write a worksheet's cells as tab-separated text, and report its hidden rows."""
     rows = sorted(page.cells)
     # A label merged down a column, as pandas writes an index, belongs to each row.
     for column, first, last in page.merged:

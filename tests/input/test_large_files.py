@@ -207,8 +207,8 @@ class TestPieces:
             getattr(pyreadstat, f"write_{form}")(wide, str(path))
         assert_same(read_table(path, **COLUMNS, covariates="age"), wide)
 
-    def test_witnesses_stop_early_and_say_so(self, read, wide, monkeypatch):
-        monkeypatch.setattr(selection, "_MOST_WITNESSED", 100)
+    def test_spare_columns_stop_early_and_say_so(self, read, wide, monkeypatch):
+        monkeypatch.setattr(selection, "_MOST_SPARE_ROWS", 100)
         with pytest.warns(OrdtestWarning, match="'id'"):
             data = read(wide.assign(id=wide.index // 2).to_csv(), **COLUMNS, where={"arm": "A"})
         assert (len(data), "in the first" in data.attrs["ordtest_notes"][-1]) == (100, True)
