@@ -1,4 +1,8 @@
-"""What is wrong with a plan, though its power can be computed."""
+"""Find faults in a plan whose power can be computed, but would mislead.
+
+`probs` has shape (groups, levels), and `sizes` has each group's sample size. G2 is the
+likelihood ratio statistic.
+"""
 
 import numpy as np
 
@@ -12,17 +16,20 @@ from ordtest._core.statistics import G2, Statistic, evaluate
 from ordtest._core.wilcoxon import rank_trend
 from ordtest._inference.settings import Settings
 
-_POPULATION = 1e12
-# G2 per subject that rounding may leave between probabilities and an order that they obey.
+_POPULATION_SUBJECTS = 1e12
+# Probabilities obey an order if G2 against it, per subject, is below this rounding error.
 _ROUNDING = 1e-10
 _TRIALS_TO_CHECK = 40
 
 
 class Population:
-    """The effect that `probs` states, in the direction of the test that suits it best."""
+    """The effect that `probs` states, held as the table of a practically infinite trial.
+
+    If the test may go in either direction, the direction with the larger G2 is used.
+    """
 
     def __init__(self, probs: Floats, sizes: Floats | Ints, settings: Settings) -> None:
-        joint = np.rint(_POPULATION * probs * (sizes / sizes.sum())[:, None])
+        joint = np.rint(_POPULATION_SUBJECTS * probs * (sizes / sizes.sum())[:, None])
         self._joint = joint[joint.any(1)][:, joint.any(0)][None]
         self._settings = settings
         self._has_effect = min(self._joint.shape[1:]) > 1 and not np.allclose(
@@ -32,11 +39,11 @@ class Population:
 
     @property
     def effect(self) -> float:
-        """G2 per subject."""
+        """G2 against equality, per subject: n times this is roughly the noncentrality."""
         return self._per_subject(G2, self._hypothesis)
 
     def wrong_direction(self) -> str | None:
-        """What to say if the effect opposes a one-sided alternative."""
+        """A message if the trend in ranks opposes a one-sided alternative; otherwise None."""
         one_sided = self._settings.sides == 1 and self._hypothesis.is_ordered
         if not (one_sided and self._has_effect):
             return None
@@ -63,12 +70,16 @@ class Population:
         )
 
     def _obeys(self, hypothesis: Hypothesis) -> bool:
+        """Whether the probabilities satisfy this order, in this direction."""
         return self._per_subject(Statistic("order"), hypothesis) <= _ROUNDING
 
     def _per_subject(self, statistic: Statistic, hypothesis: Hypothesis) -> float:
+        """A statistic of the population's table, divided by its number of subjects."""
         if not self._has_effect:
             return 0.0
-        return float(evaluate(self._joint, [statistic], hypothesis)[0, 0]) / _POPULATION
+        return (
+            float(evaluate(self._joint, [statistic], hypothesis)[0, 0]) / _POPULATION_SUBJECTS
+        )
 
 
 _CROSSING = (
@@ -78,7 +89,7 @@ _CROSSING = (
 
 
 def would_refuse(settings: Settings, probs: Floats, sizes: Ints) -> bool:
-    """Whether a tenth or more of such trials are beyond the exact method's budget."""
+    """Whether a tenth or more of such trials are beyond the exact method's work budget."""
     trials = np.random.default_rng(0).multinomial(sizes, probs, (_TRIALS_TO_CHECK, len(sizes)))
     statistic = settings.statistic.canonical
     found = [
@@ -90,7 +101,7 @@ def would_refuse(settings: Settings, probs: Floats, sizes: Ints) -> bool:
     ]
     if not found:
         return False
-    # The work grows with the statistic.
+    # The work grows with the statistic, so the trial at its top decile decides.
     found.sort(key=lambda each: each[0], reverse=True)
     value, table, hypothesis = found[min(_TRIALS_TO_CHECK // 10, len(found) - 1)]
     return not is_affordable(table, statistic, value, hypothesis, EXACT_WORK)

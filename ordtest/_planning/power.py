@@ -71,33 +71,38 @@ class PowerResult:
 
 
 class Planner:
-    """Plans a trial for `LROrderTest`. Sizes are counted in units, which here are subjects."""
+    """Plans a trial for `LROrderTest`.
 
-    _unit = 1
+    A unit is what is randomised: a subject here, and a cluster in `AdjustedPlanner`. `units`
+    has the number of them in each group. `probs` has shape (groups, levels). `allocation` has
+    the groups' relative sample sizes, of which the smallest is 1.
+    """
+
+    _unit_size = 1
 
     def __init__(
         self, settings: Settings, probs: Any, alpha: Any, n_sim: Any, n_jobs: int | None
     ) -> None:
         self._settings, self._alpha = settings, check_probability("alpha", alpha)
-        self._given, self._probs = probs, as_probs("probs", probs)
+        self._given_probs, self._probs = probs, as_probs("probs", probs)
         self._n_sim, self._n_jobs = n_sim, n_jobs
         self._rules = rules_for(settings, [settings.statistic.canonical], self._alpha)
 
     def power(self, nobs: Any) -> PowerResult:
-        """See `LROrderTest.power`."""
-        sizes = as_sizes(nobs, self._given)
+        """The power with `nobs` subjects a group, with warnings of any fault in the plan."""
+        sizes = as_sizes(nobs, self._given_probs)
         units = self._as_units(sizes)
         population = Population(self._probs, sizes, self._settings)
         if problem := population.wrong_direction():
             warn(problem)
         else:
             population.warn_if_unordered()
-        found = self._at(units)
+        found = self._power_at(units)
         warn_if_refused(self._settings, self._probs, sizes)
         return found
 
     def sample_size(self, target: float, ratio: Any) -> PowerResult:
-        """See `LROrderTest.sample_size`."""
+        """The least sample sizes in this `ratio` whose power reaches `target`."""
         settings, rule = self._settings, self._rules[0]
         allocation = as_allocation(ratio, len(self._probs))
         if check_probability("power", target) <= self._alpha:
@@ -105,7 +110,7 @@ class Planner:
                 f"power must exceed alpha ({self._alpha}), which chance alone gives; "
                 f"got {target}."
             )
-        if settings.method == "monte-carlo" and rule.most_hits(rule.n_resamples) < 0:
+        if settings.method == "monte-carlo" and rule.most_exceedances(rule.n_resamples) < 0:
             raise ValueError(
                 f"The power is unreachable: with n_resamples={settings.n_resamples} no p-value "
                 f"is as small as alpha={self._alpha}. Raise n_resamples."
@@ -123,37 +128,53 @@ class Planner:
         return found
 
     def _search(self, target: float, allocation: Floats, effect: float) -> PowerResult | None:
+        """Search over the number of units in the smallest group; None if none is enough.
+
+        `effect` is the likelihood ratio statistic G2 per subject in an infinite trial. Every
+        sample size is simulated from the same seed, so that the power rises nearly smoothly.
+        """
+
         @cache
         def at(least: int, is_rough: bool) -> PowerResult:
             advance(1)
-            return self._at(np.ceil(least * allocation - 1e-9).astype(np.int64), is_rough)
+            return self._power_at(np.ceil(least * allocation - 1e-9).astype(np.int64), is_rough)
 
-        # A normal approximation gives a first size, and the power found there corrects it.
-        chance = ndtri(self._rules[0].alpha)
-        shift = ndtri(target) - chance
+        # A z test needs a noncentrality, n * effect, of shift**2. This test needs about a
+        # fifth more, by our own rule. The power found at that first guess then corrects it.
+        z_alpha = ndtri(self._rules[0].alpha)
+        shift = ndtri(target) - z_alpha
         guess = 1.2 * shift**2 / max(effect, 1e-300) / allocation.sum()
-        most = int(MAX_SUBJECTS / (allocation.sum() + len(allocation)) / self._unit)
-        if guess > most * self._unit or not most:
+        most = int(MAX_SUBJECTS / (allocation.sum() + len(allocation)) / self._unit_size)
+        if guess > most * self._unit_size or not most:
             return None
-        start = self._start(guess, target, allocation, most)
-        # Exact tests are slow, so the search does with few of them until its last steps.
+        start = self._first_guess(guess, target, allocation, most)
+        # Exact tests are slow, so only the last steps of the search use many of them.
         is_rough = self._settings.method == "exact"
         with progress_bar(None, "size") as advance:
-            reached = ndtri(at(start, is_rough).power) - chance
+            reached = ndtri(at(start, is_rough).power) - z_alpha
             start = min(math.ceil(start / np.clip(reached / shift, 0.5, 1.5) ** 2), most)
-            least = _first(lambda n: at(n, is_rough).power >= target, start, most)
+            least = _least_that_suffices(lambda n: at(n, is_rough).power >= target, start, most)
             if least and is_rough and not at(least, is_rough).exact:
                 is_rough = False
-                least = _first(lambda n: at(n, False).power >= target, least, most, 0.5 / least)
+                least = _least_that_suffices(
+                    lambda n: at(n, False).power >= target, least, most, 0.5 / least
+                )
         return None if least is None else at(least, is_rough)
 
-    def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
+    def _first_guess(self, guess: float, target: float, allocation: Floats, most: int) -> int:
+        """The units in the smallest group to start from, given a `guess` in subjects."""
         return math.ceil(guess)
 
     def _as_units(self, sizes: Ints) -> Ints:
+        """Convert each group's number of subjects to units."""
         return sizes
 
-    def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:
+    def _power_at(self, units: Ints, is_rough: bool = False) -> PowerResult:
+        """The power with these numbers of units.
+
+        With `is_rough`, simulated trials are ranked and divided at one boundary, without
+        checking those near it. That is quicker and less accurate.
+        """
         rules = [replace(rule, is_rough=is_rough) for rule in self._rules]
         found = rejection_rates(
             rules, [self._probs], units, self._settings.seed, self._n_sim, self._n_jobs
@@ -164,7 +185,10 @@ class Planner:
 
 
 class AdjustedPlanner(Planner):
-    """Plans a trial for `AdjustedOrderTest`, in whole clusters."""
+    """Plans a trial for `AdjustedOrderTest`, in whole clusters.
+
+    `latent` holds the user's `r2`, `cluster_size`, `icc` and `icc_scale`.
+    """
 
     def __init__(
         self,
@@ -175,57 +199,69 @@ class AdjustedPlanner(Planner):
         n_jobs: int | None,
         **latent: Any,
     ) -> None:
-        # This test shows "later somewhere", so only an effect that crosses needs a warning.
+        # The order serves only to check `probs`. This test assumes none of the stronger
+        # orders, so it needs a warning only if the groups' cumulative distributions cross.
         super().__init__(
             replace(settings, order=ORDERS["stochastic"]), probs, alpha, n_sim, n_jobs
         )
         model = as_latent_model(self._probs, **latent)
         n_sim = None if n_sim is None else check_draws("n_sim", n_sim)
-        self._unit = model.cluster_size
+        self._unit_size = model.cluster_size
         self._iccs = model.icc, observed_icc(model.probs, model.icc)
-        self._curve = AdjustedPower(settings, model, self._alpha, n_sim, n_jobs)
+        self._calculator = AdjustedPower(settings, model, self._alpha, n_sim, n_jobs)
 
-    def _start(self, guess: float, target: float, allocation: Floats, most: int) -> int:
-        start = min(math.ceil(guess / self._unit), most)
-        least = _first(
-            lambda n: self._curve.normal_theory(n * allocation) >= target, start, most
+    def _first_guess(self, guess: float, target: float, allocation: Floats, most: int) -> int:
+        """Start near the number of clusters that the normal approximation asks for."""
+        start = min(math.ceil(guess / self._unit_size), most)
+        least = _least_that_suffices(
+            lambda n: self._calculator.normal_approximation(n * allocation) >= target,
+            start,
+            most,
         )
         # As for a t test, estimating the variance costs a unit or two in each group.
         return min(least + 2, most) if least else most
 
     def _as_units(self, sizes: Ints) -> Ints:
-        if (sizes % self._unit).any():
+        """Convert subjects to clusters. Raise if they are not whole, or too few to test."""
+        if (sizes % self._unit_size).any():
             raise ValueError(
                 f"nobs counts subjects, so each size must be a multiple of cluster_size="
-                f"{self._unit}; got {', '.join(map(str, sizes))}."
+                f"{self._unit_size}; got {', '.join(map(str, sizes))}."
             )
-        if problem := self._curve.obstacle(sizes // self._unit):
+        if problem := self._calculator.why_too_few(sizes // self._unit_size):
             raise ValueError(f"{problem} Plan a larger trial.")
-        return sizes // self._unit
+        return sizes // self._unit_size
 
-    def _at(self, units: Ints, is_rough: bool = False) -> PowerResult:
-        power, se = (0.0, 0.0) if self._curve.obstacle(units) else self._curve.at(units)
-        result = PowerResult(tuple((units * self._unit).tolist()), power, se, False)
-        if self._unit > 1:
+    def _power_at(self, units: Ints, is_rough: bool = False) -> PowerResult:
+        """The power with these numbers of clusters, which is 0 if they are too few to test."""
+        power, se = (
+            (0.0, 0.0) if self._calculator.why_too_few(units) else self._calculator.at(units)
+        )
+        result = PowerResult(tuple((units * self._unit_size).tolist()), power, se, False)
+        if self._unit_size > 1:
             latent, observed = self._iccs
             vars(result).update(_icc_latent=latent, _icc_observed=observed)
         return result
 
 
-def _first(
-    enough: Callable[[int], bool], guess: int, most: int, step: float = 0.02
+def _least_that_suffices(
+    suffices: Callable[[int], bool], guess: int, most: int, step: float = 0.02
 ) -> int | None:
-    """Bracket, then bisect, the size at which `enough` turns true."""
+    """The least n up to `most` for which `suffices(n)` is true, or None if there is none.
+
+    It is taken to stay true as n grows. The search brackets n from `guess`, by a factor that
+    starts at 1 + `step` and is squared each time, and then bisects.
+    """
     low = high = guess
     factor = 1 + step
-    while not enough(high):
+    while not suffices(high):
         if high == most:
             return None
         low, high, factor = high, min(int(high * factor) + 1, most), factor**2
-    while low and enough(low):
+    while low and suffices(low):
         low, high, factor = int(low / factor), low, factor**2
     # Beyond a thousand, single subjects are far below the simulation's resolution.
     while high - low > max(1, high // 1000):
         middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
+        low, high = (low, middle) if suffices(middle) else (middle, high)
     return high

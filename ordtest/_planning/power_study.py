@@ -1,4 +1,4 @@
-"""Compare the size and power of many statistics, as the paper does."""
+"""Compare the type I error and power of many statistics, as Martín et al. (2014) do."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -29,7 +29,8 @@ class PowerStudy:
     Attributes
     ----------
     table : pandas.DataFrame
-        Size, power and efficiencies, with one row per effect and statistic.
+        Type I error (the column ``size``), power and efficiencies, with one row per effect
+        and statistic.
     exact : bool
         Whether all possible tables were enumerated, not simulated.
     """
@@ -41,9 +42,10 @@ class PowerStudy:
     def table(self) -> pd.DataFrame:
         """One row per effect and statistic.
 
-        The columns are ``effect``, ``statistic`` (T, S or W), ``divergence``, ``size``,
-        ``power``, ``dale`` (whether the size meets Dale's criterion), ``efficiency_g2``
-        and ``efficiency_x2``. Simulated figures each have a column ending in ``_se``.
+        The columns are ``effect``, ``statistic`` (T, S or W), ``divergence``, ``size`` (the
+        type I error), ``power``, ``dale`` (whether the type I error meets Dale's criterion),
+        ``efficiency_g2`` and ``efficiency_x2``. Simulated figures each have a column ending
+        in ``_se``.
         """
         return self._table.copy()
 
@@ -53,7 +55,7 @@ class PowerStudy:
         return "power_se" not in self._table
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot size with Dale's band, power and both efficiencies against lambda.
+        """Plot type I error with Dale's band, power and both efficiencies against lambda.
 
         Parameters
         ----------
@@ -88,18 +90,20 @@ def power_study(
 ) -> PowerStudy:
     """Compare the T and S families and Wilcoxon's test on one design.
 
-    A statistic's efficiency is its power minus its size, relative to that of G2 or X2,
-    minus 1. Dale's criterion asks that the logit of the size be within 0.35 of the logit
-    of `alpha`. Wilcoxon's test is included for two groups only.
+    A statistic's efficiency is its gain divided by that of G2 or X2, minus 1, where the gain
+    is the power minus the type I error. Dale's criterion asks that the logit of the type I
+    error be within 0.35 of the logit of `alpha`. Wilcoxon's test is included for two groups
+    only.
 
     Parameters
     ----------
     probs : array_like or mapping
         One row of outcome probabilities per group, or several such effects by name.
     nobs : int or sequence of int
-        The size of each group.
+        The sample size of each group.
     null_probs : array_like, optional
-        The distribution under which sizes are found; by default, each effect's pooled one.
+        The distribution under which type I errors are found; by default, each effect's
+        groups pooled.
     divergences : iterable, optional
         Values of lambda, names or `PhiDivergence` objects; by default the paper's nine.
     alpha : float, default 0.05
@@ -140,12 +144,14 @@ def power_study(
     shown = both_families(as_divergences(divergences))
     if shape[0] == 2:
         shown.append(WILCOXON)
+    # G2 and X2 come first, since the joint rejection rates are with the first two statistics.
     statistics = list(dict.fromkeys([*_REFERENCES.values(), *(s.canonical for s in shown)]))
-    lines = [statistics.index(each.canonical) for each in shown]
+    rows = [statistics.index(each.canonical) for each in shown]
     nulls = [
-        _null(sizes @ effect / sizes.sum() if null_probs is None else null_probs, shape)
+        _null_probs(sizes @ effect / sizes.sum() if null_probs is None else null_probs, shape)
         for effect in effects.values()
     ]
+    # Effects often share a null distribution, whose rates are then found once.
     scenarios, places = np.unique([*effects.values(), *nulls], axis=0, return_inverse=True)
     rules = rules_for(settings, statistics, check_probability("alpha", alpha))
     for name, effect in effects.items():
@@ -162,13 +168,14 @@ def power_study(
     parts = []
     for name, effect, null in zip(effects, *places.reshape(2, -1), strict=True):
         figures = {
-            key: each[lines] for key, each in _figures(found, effect, null, alpha).items()
+            key: each[rows] for key, each in _figures(found, effect, null, alpha).items()
         }
         parts.append(pd.DataFrame({"effect": [name] * len(shown), **labels, **figures}))
     return PowerStudy(pd.concat(parts, ignore_index=True), tuple(sizes.tolist()), alpha)
 
 
 def _effects(probs: Any) -> dict[Any, Floats]:
+    """Check one matrix of probabilities or a mapping of them, and return them by name."""
     if not isinstance(probs, Mapping):
         return {"effect": as_probs("probs", probs)}
     effects = {name: as_probs(f"probs[{name!r}]", each) for name, each in probs.items()}
@@ -179,7 +186,8 @@ def _effects(probs: Any) -> dict[Any, Floats]:
     return effects
 
 
-def _null(values: Any, shape: tuple[int, ...]) -> Floats:
+def _null_probs(values: Any, shape: tuple[int, ...]) -> Floats:
+    """Check the null distribution, and give it the `shape` (groups, levels)."""
     probs = as_distributions("null_probs", values)
     if probs.shape not in (shape, shape[1:]):
         raise ValueError(f"null_probs needs one probability for each of {shape[1]} levels.")
@@ -187,6 +195,11 @@ def _null(values: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def _figures(found: Rates, effect: int, null: int, alpha: float) -> dict[str, Any]:
+    """The study's numeric columns for one effect, each with a value for every statistic.
+
+    `effect` and `null` number the scenarios of `found` that give the power and the type I
+    error.
+    """
     size, power = found.rates[null], found.rates[effect]
     figures = {
         "size": size,
@@ -200,7 +213,9 @@ def _figures(found: Rates, effect: int, null: int, alpha: float) -> dict[str, An
         ratio = gain / base
         figures[name] = ratio - 1
         if found.joint is not None and found.n_sim:
-            # The delta method, allowing for both tests having seen the same tables.
+            # By the delta method, the ratio's error is that of the mean of A - ratio * B, over
+            # `base`. A and B indicate rejection by this statistic and by the reference, in the
+            # same table. The effect's trials and the null's are independent, so variances add.
             rates, joint = (found.rates[[effect, null]], found.joint[[effect, null], :, r])
             squares = rates - 2 * ratio * joint + ratio**2 * rates[:, [r]]
             variance = (squares - (rates - ratio * rates[:, [r]]) ** 2).sum(0)

@@ -51,13 +51,16 @@ def proportional_odds(control: ArrayLike, odds_ratio: ArrayLike) -> Floats:
     ratios = _as_floats("odds_ratio", odds_ratio).reshape(-1, 1)
     if not ratios.size or not ((ratios > 0) & (ratios < np.inf)).all():
         raise ValueError(f"odds_ratio must be positive and finite; got {odds_ratio!r}.")
+    # With A the control's probability of a level or any later one, a group with the odds
+    # ratio r has r A / scale for it, where scale = 1 - A + r A.
     above = np.append(base[::-1].cumsum()[::-1], 0)
     scale = np.append(0, base.cumsum()) + ratios * above
-    # The difference of neighbouring cumulative probabilities, without the subtraction.
+    # The difference of neighbouring cumulative probabilities, simplified so nothing cancels.
     return np.vstack([base, ratios * base / (scale[:, :-1] * scale[:, 1:])])
 
 
 def _as_floats(name: str, values: Any) -> Floats:
+    """Convert the argument `name` to an array, or raise an error that names it."""
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -65,7 +68,7 @@ def _as_floats(name: str, values: Any) -> Floats:
 
 
 def as_distributions(name: str, values: Any) -> Floats:
-    """Check one row of probabilities, or several."""
+    """Check one row of probabilities, or several, and rescale each to sum to exactly 1."""
     probs = _as_floats(name, values)
     if isinstance(values, pd.DataFrame | pd.Series):
         _check_labels(name, values.axes)
@@ -84,7 +87,11 @@ def as_distributions(name: str, values: Any) -> Floats:
 
 
 def _check_labels(name: str, axes: list[pd.Index]) -> None:
-    """Catch the margins, missing labels and unchosen orders of a normalised crosstab."""
+    """Check the labels of probabilities that came from pandas, as from a normalised crosstab.
+
+    Raise for a missing label or a row of totals. Warn if the labels' order looks accidental,
+    such as alphabetical.
+    """
     if any(labels.to_frame().isna().any(axis=None) for labels in axes):
         raise ValueError(f"{name} has a missing (NaN) label. Drop it, and rescale the rest.")
     if len(axes) == 2 and any(map(is_total_name, axes[0])):

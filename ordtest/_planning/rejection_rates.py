@@ -1,4 +1,8 @@
-"""Rejection rates: over all possible tables where affordable, otherwise simulated."""
+"""Rejection rates: over all possible tables where affordable, otherwise simulated.
+
+A scenario is a matrix of probabilities, of shape (groups, levels). `sizes` has each group's
+sample size. `rules` has the test for each direction, and a trial rejects if any of them does.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +25,8 @@ class _Batching(NamedTuple):
     stream: int  # trials from one random stream
 
 
-# By (more than two rows and columns, a method other than the asymptotic one).
+# The key is (whether groups and levels both exceed two, whether the method is not asymptotic).
+# Each of these makes a trial slower to test.
 _BATCHING = {
     (False, False): _Batching(20_000, 10_000, 2_500),
     (True, False): _Batching(10_000, 10_000, 1_000),
@@ -32,10 +37,11 @@ _BATCHING = {
 
 @dataclass(frozen=True)
 class Rates:
-    """Rejection rates by scenario and statistic.
+    """Rejection rates, of shape (scenarios, statistics). `n_sim` is None if they are exact.
 
-    If simulated, `joint[scenario, statistic, r]` is the rate at which a statistic and
-    the r-th of the first two statistics both reject.
+    If they were simulated, `joint[scenario, statistic, r]` is the rate at which that statistic
+    and statistic r both reject, for r = 0 and 1. A study compares every statistic with those
+    two, and needs this for the comparison's standard error.
     """
 
     rates: Floats
@@ -44,6 +50,7 @@ class Rates:
 
     @property
     def se(self) -> Floats:
+        """The binomial standard errors of `rates`; 0 if they are exact."""
         if self.n_sim is None:
             return np.zeros_like(self.rates)
         # A rate of 0 or 1 is still uncertain by about one draw.
@@ -58,7 +65,7 @@ def rejection_rates(
     n_sim: int | None,
     n_jobs: int | None,
 ) -> Rates:
-    """How often each statistic rejects by any rule, under each matrix of probabilities."""
+    """How often each statistic rejects in each scenario. Giving `n_sim` forces simulation."""
     method, statistics = rules[0].method, len(rules[0].statistics)
     n_sim = None if n_sim is None else check_draws("n_sim", n_sim)
     probs = np.array(scenarios)
@@ -78,12 +85,14 @@ def rejection_rates(
     )
     chunks = -(-n_sim // batching.chunk)
     totals = np.zeros((len(probs), statistics, 1 + min(statistics, 2)))
-    for i, counts in enumerate(run_chunks(_simulate, tasks, len(probs) * chunks, n_jobs)):
+    for i, counts in enumerate(
+        run_chunks(_count_rejections, tasks, len(probs) * chunks, n_jobs)
+    ):
         totals[i // chunks] += counts
     return Rates(totals[:, :, 0] / n_sim, totals[:, :, 1:] / n_sim, n_sim)
 
 
-def _simulate(
+def _count_rejections(
     rules: Sequence[Rule],
     probs: Floats,
     sizes: Ints,
@@ -92,6 +101,12 @@ def _simulate(
     seed: int,
     scenario: int,
 ) -> Floats:
+    """Simulate the trials in the range `trials` of one scenario, and count the rejections.
+
+    Returns a row for each statistic: its number of rejections, then the numbers that it shares
+    with the first statistic and with any second. Each run of `stream` trials has its own random
+    stream.
+    """
     # A trial's stream depends on its number alone, so the number of workers cannot matter.
     parts = []
     for start in range(trials.start, trials.stop, stream):

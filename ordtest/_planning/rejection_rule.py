@@ -23,11 +23,12 @@ class Rule:
     method: str
     n_resamples: int
     is_rough: bool = False
-    """Whether simulated trials may be decided by their side of the boundary alone."""
+    """Whether to save time by ranking simulated trials and dividing them at one boundary,
+    without checking those near it."""
 
     @property
     def is_rank(self) -> Bools:
-        """Which statistics are Wilcoxon's, as a column."""
+        """Shape (statistics, 1): which statistics are Wilcoxon's."""
         return np.array([[each == WILCOXON] for each in self.statistics])
 
     @property
@@ -35,13 +36,19 @@ class Rule:
         """The asymptotic critical value of Wilcoxon's statistic."""
         return float(-ndtri(self.alpha if self.hypothesis.is_ordered else self.alpha / 2))
 
-    def most_hits(self, draws: int) -> int:
-        """The most extreme resamples with which a Monte Carlo test still rejects."""
-        hits = round(self.alpha * (draws + 1)) - 1
-        return hits if is_significant((hits + 1) / (draws + 1), self.alpha) else hits - 1
+    def most_exceedances(self, draws: int) -> int:
+        """The most draws that may reach the observed statistic in a Monte Carlo rejection.
+
+        Its p-value is (exceedances + 1) / (draws + 1). The answer is -1 if it can never reject.
+        """
+        count = round(self.alpha * (draws + 1)) - 1
+        return count if is_significant((count + 1) / (draws + 1), self.alpha) else count - 1
 
     def can_reject(self, values: Floats) -> Bools:
-        """A divergence statistic that is not positive has a p-value of 1."""
+        """Shape (statistics, tables), as `values`: false where the p-value is 1 by definition.
+
+        That is so for any statistic but Wilcoxon's when it is not positive.
+        """
         return (values > 0) | self.is_rank
 
 

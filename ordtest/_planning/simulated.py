@@ -1,11 +1,19 @@
-"""Whether tests reject in each of many simulated tables, at the least cost that tells.
+"""Decide whether a test rejects in each of many simulated tables, without testing them all.
 
-- Trials are ranked by their statistic less a critical value interpolated from the margins.
-  Only those near the boundary get the real test, in widening bands until one agrees with its
-  side. Where weights would be simulated, the interpolated value is the asymptotic test.
-- A trial is resampled only until its p-value is on one side of alpha, beyond `_DOUBT`.
-- Where an exact test would take over about 0.2 seconds, 1000 / alpha shuffles stand in. Below
-  an alpha of 0.001 it gets its whole budget; beyond that, below 0.0001, the chi-bar stands in.
+A trial is one table, and a stack of them has shape (trials, groups, levels). `values` has their
+statistics, and shape (statistics, trials), as decisions do. An exceedance is a permuted table
+whose statistic reaches the observed one. The weights are those of the chi-bar-squared
+distribution, the statistics' large-sample null distribution.
+
+The short cuts are our own:
+
+- Trials are ranked by their excess: the statistic less an approximate critical value. Only
+  those near the boundary between acceptance and rejection get the real test. Where the real
+  test would simulate its weights, the approximate critical value serves in its place.
+- A trial is permuted only until it is clear on which side of alpha its p-value lies.
+- Where an exact test would take over about 0.2 seconds, 1000 / alpha permutations stand in
+  for it. If alpha is below 0.001, the exact test first gets its whole work budget. If alpha
+  is below 0.0001 and even that is too little, the asymptotic test stands in.
 """
 
 from collections.abc import Callable
@@ -37,32 +45,36 @@ from ordtest._inference.pvalue import is_significant
 from ordtest._inference.sparseness import is_sparse
 from ordtest._planning.rejection_rule import Rule
 
+# Critical values are computed for so many tables, and predicted for the rest by regression.
+# Fewer serve where each needs its weights simulated.
 _ANCHORS = 12
 _SIMULATED_ANCHORS = 6
+# The fewest trials in the first band on each side of the boundary.
 _LEAST_WIDTH = 12
-# Weights cost about levels**3, and this much is too little to be worth saving.
-_FREE_WEIGHTS = 8_000
-_TRIALS_PER_TICK = 16
+# A table's weights cost about levels**3. The first band is widened until it costs this much.
+_CHEAP_WEIGHTS_WORK = 8_000
+_TRIALS_PER_UPDATE = 16
 _SPOT_CHECKS = 24
-# Past a band with fewer strays than this, a trial or two are left, and those of the two
-# sides tend to cancel.
-_STRAYS = 0.1
-# Resampling stops once a p-value is on one side of alpha with this little doubt.
-_DOUBT = 1e-5
+# Testing stops at a band in which under this share of the trials disagree with their side.
+# A trial or two further out may then be misjudged, but the two sides' errors tend to cancel.
+_DISAGREEMENT = 0.1
+# Permutations stop once a binomial test at this level puts the p-value on one side of alpha.
+_STOPPING_ERROR = 1e-5
 _DRAWS_BEFORE_EXACT = 1024
-# A stand-in for the exact test has this many draws beyond its critical value.
-_HITS_TO_STAND_IN = 1000
+# A Monte Carlo test that stands in for the exact one expects this many draws beyond its
+# critical value.
+_EXCEEDANCES_TO_STAND_IN = 1000
 _LEAST_ALPHA_TO_STAND_IN = 1e-4
 
 
 def decide_simulated(rule: Rule, tables: Floats, rng: np.random.Generator) -> Bools:
-    """Shape (statistics, trials). The tables may have empty lines."""
+    """Shape (statistics, trials): whether each test rejects. Tables may have empty levels."""
     rejected = np.zeros((len(rule.statistics), len(tables)), bool)
     usable = np.flatnonzero(tables.any(1).sum(1) > 1)
     if not usable.size:
         return rejected
-    # Equal tables would pass for a band of agreement, so each is decided once. A Monte
-    # Carlo test has its own luck each time.
+    # Copies of one table could fill a band and so end the testing early. They are found by
+    # a random hash and decided once, unless the test is Monte Carlo, whose decision is random.
     first = same = np.arange(len(usable))
     if rule.method != "monte-carlo":
         cells = tables[usable].reshape(len(usable), -1).astype(np.int64)
@@ -84,35 +96,49 @@ class _Trials:
                 found = evaluate(stack, rule.statistics, rule.hypothesis)
                 self._values[:, part.start + where] = found
         critical = np.where(rule.is_rank, rule.critical_z, _rough_critical_values(rule, tables))
-        self._scores = np.nan_to_num(self._values - critical, nan=-np.inf)
-        self._known = np.zeros(len(tables), bool)
+        self._excesses = np.nan_to_num(self._values - critical, nan=-np.inf)
+        self._is_tested = np.zeros(len(tables), bool)
         self._rejected = np.zeros(self._values.shape, bool)
 
     def decide(self) -> Bools:
+        """Shape (statistics, trials): whether each test rejects.
+
+        With up to four groups and levels, the asymptotic test is cheap, and every trial gets
+        it.
+        """
         width = _LEAST_WIDTH
         if self._rule.method == "asymptotic":
             longest = max(self._tables.shape[1:])
             width = (
-                len(self._tables) if longest <= 4 else max(width, _FREE_WEIGHTS // longest**3)
+                len(self._tables)
+                if longest <= 4
+                else max(width, _CHEAP_WEIGHTS_WORK // longest**3)
             )
         with progress_bar(None, "trial") as self._advance:
-            lines = [
-                decide_near_boundary(scores, partial(self._test, i), width, self._rule.is_rough)
-                for i, scores in enumerate(self._scores)
+            rows = [
+                decide_near_boundary(
+                    excesses, partial(self._test, i), width, self._rule.is_rough
+                )
+                for i, excesses in enumerate(self._excesses)
             ]
-        return np.array(lines)
+        return np.array(rows)
 
-    def _test(self, line: int, wanted: Ints) -> Bools:
-        new = wanted[~self._known[wanted]]
+    def _test(self, row: int, wanted: Ints) -> Bools:
+        """The real test's decisions for the statistic numbered `row`, in the trials `wanted`.
+
+        A trial is tested once, for all statistics together, and the decisions are kept.
+        """
+        new = wanted[~self._is_tested[wanted]]
         slow = self._rule.method != "asymptotic" or max(self._tables.shape[1:]) > 20
-        for part in slices(len(new), _TRIALS_PER_TICK if slow else max(len(new), 1)):
+        for part in slices(len(new), _TRIALS_PER_UPDATE if slow else max(len(new), 1)):
             for where, stack in without_empty_lines(self._tables[new[part]]):
-                self._rejected[:, new[part][where]] = self._real(stack, new[part][where])
+                self._rejected[:, new[part][where]] = self._real_test(stack, new[part][where])
             self._advance(part.stop - part.start)
-        self._known[new] = True
-        return self._rejected[line, wanted]
+        self._is_tested[new] = True
+        return self._rejected[row, wanted]
 
-    def _real(self, stack: Floats, where: Ints) -> Bools:
+    def _real_test(self, stack: Floats, where: Ints) -> Bools:
+        """Test a stack by the rule's method. `where` numbers its tables among the trials."""
         rule, values = self._rule, self._values[:, where]
         if rule.method == "monte-carlo":
             return by_monte_carlo(rule, stack, values, self._rng)
@@ -120,7 +146,7 @@ class _Trials:
             return by_exact(rule, stack, values, self._rng)
         if rule.hypothesis.is_simulated(stack.shape[1:]):
             # A table's own simulated weights would be no nearer the truth than the rough ones.
-            rejected = self._scores[:, where] > 0
+            rejected = self._excesses[:, where] > 0
         else:
             rejected = by_weights(rule, stack, values)
         if rule.method == "auto" and (sparse := is_sparse(stack)).any():
@@ -131,20 +157,26 @@ class _Trials:
 
 
 def _rough_critical_values(rule: Rule, tables: Floats) -> Floats:
-    """Asymptotic critical values. Where they must stand for the real ones, by shape."""
+    """Each table's approximate critical value for the asymptotic test.
+
+    Where weights are simulated, these values decide the test and so must be closer. Tables are
+    then grouped by their number of non-empty levels, with a regression for each group.
+    """
     if not rule.hypothesis.is_simulated(tables.shape[1:]):
-        return _regressed(rule, tables, _ANCHORS)
+        return _regressed_critical_values(rule, tables, _ANCHORS)
     critical = np.empty(len(tables))
     for where, stack in without_empty_lines(tables):
-        critical[where] = _regressed(rule, stack, _SIMULATED_ANCHORS)
+        critical[where] = _regressed_critical_values(rule, stack, _SIMULATED_ANCHORS)
     return critical
 
 
-def _regressed(rule: Rule, tables: Floats, count: int) -> Floats:
-    """Critical values by regression on those of `count` of the tables.
+def _regressed_critical_values(rule: Rule, tables: Floats, count: int) -> Floats:
+    """Predict each table's critical value, by regression on those of `count` anchor tables.
 
-    They vary smoothly with the margins, and nearly all of that is explained by the
-    number of levels and by the sum of the angles between neighbouring cuts' z statistics.
+    Critical values vary smoothly with the column totals. Nearly all of that is explained by the
+    number of non-empty levels and by `length`: the sum, over neighbouring cuts of the scale, of
+    the arccosine of the correlation between their z statistics. The anchors are spread evenly
+    over the quantiles of `length`.
     """
     totals = tables.sum(1)
     length = np.arccos(cut_correlations(totals)).sum(1)
@@ -160,16 +192,16 @@ def _regressed(rule: Rule, tables: Floats, count: int) -> Floats:
 
 
 def decide_near_boundary(
-    scores: Floats, test: Callable[[Ints], Bools], width: int, is_rough: bool = False
+    excesses: Floats, test: Callable[[Ints], Bools], width: int, is_rough: bool = False
 ) -> Bools:
-    """The decisions of `test`, which rejects where the scores are high, give or take.
+    """Predict the decisions of `test` for all trials, by calling it on few of them.
 
-    Bisection finds the boundary. On each side of it, bands of `width` trials, then twice
-    as many and so on, get the real test, until one band all but agrees with its side
-    and no spot check further out disagrees. A poor score thus costs time, not accuracy.
-    With `is_rough`, the sides alone decide.
+    `test` maps trials' numbers to whether they reject, and mostly rejects where `excesses` is
+    high. Bisection finds the boundary in that ranking, and the trials on each side are then
+    checked outwards from it. A poor ranking thus costs time, not accuracy. With `is_rough`
+    nothing is checked, and a trial's side decides.
     """
-    ranked = np.argsort(scores, kind="stable")
+    ranked = np.argsort(excesses, kind="stable")
     if len(ranked) <= 2 * width:
         return test(np.arange(len(ranked)))
     low, high = 0, len(ranked)
@@ -179,20 +211,30 @@ def decide_near_boundary(
     edge = (low + high) // 2
     rejected = np.empty(len(ranked), bool)
     for outwards, expected in ((ranked[:edge][::-1], False), (ranked[edge:], True)):
-        rejected[outwards] = expected if is_rough else _side(outwards, test, expected, width)
+        rejected[outwards] = (
+            expected if is_rough else _decide_one_side(outwards, test, expected, width)
+        )
     return rejected
 
 
-def _side(outwards: Ints, test: Callable[[Ints], Bools], expected: bool, width: int) -> Bools:
+def _decide_one_side(
+    outwards: Ints, test: Callable[[Ints], Bools], expected: bool, width: int
+) -> Bools:
+    """The decisions for the trials `outwards`, which are listed from the boundary out.
+
+    The first `width` are tested, and then bands that double the number tested. That ends at a
+    band which nearly all has the `expected` decision, provided that none of some evenly spaced
+    spot checks disagrees further out. The remaining trials get the `expected` decision.
+    """
     found = np.full(len(outwards), expected)
     spots = np.arange(0, len(outwards), max(1, 2 * len(outwards) // _SPOT_CHECKS))
-    furthest_surprise = spots[test(outwards[spots]) != expected].max(initial=-1)
+    furthest_disagreement = spots[test(outwards[spots]) != expected].max(initial=-1)
     start = 0
     while start < len(outwards):
         band = slice(start, max(2 * start, width))
         found[band] = test(outwards[band])
         start = band.stop
-        if (found[band] != expected).mean() < _STRAYS and start > furthest_surprise:
+        if (found[band] != expected).mean() < _DISAGREEMENT and start > furthest_disagreement:
             break
     return found
 
@@ -200,47 +242,50 @@ def _side(outwards: Ints, test: Callable[[Ints], Bools], expected: bool, width: 
 def by_weights(rule: Rule, stack: Floats, values: Floats) -> Bools:
     """Asymptotic decisions, for a shape whose weights need no simulation."""
     weights = rule.hypothesis.weights(stack)
-    pvalues = np.array([mixture_pvalues(line, weights) for line in values])
+    pvalues = np.array([mixture_pvalues(row, weights) for row in values])
     return np.where(rule.is_rank, values > rule.critical_z, pvalues <= rule.alpha)
 
 
 def by_monte_carlo(
     rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator
 ) -> Bools:
-    """Monte Carlo decisions. Only the close calls need all their draws."""
-    rejected, undecided, hits = _resample(rule, stack, values, rule.n_resamples, rng)
-    return rejected | (undecided & (hits <= rule.most_hits(rule.n_resamples)))
+    """Monte Carlo decisions. Only p-values near alpha need all their permutations."""
+    rejected, undecided, exceedances = _resample(rule, stack, values, rule.n_resamples, rng)
+    return rejected | (undecided & (exceedances <= rule.most_exceedances(rule.n_resamples)))
 
 
 def by_exact(rule: Rule, stack: Floats, values: Floats, rng: np.random.Generator) -> Bools:
-    """Exact decisions. A few resamples settle the clear tables.
+    """The exact test's decisions. A few permutations first settle the tables far from alpha.
 
-    Where the exact test is slow its distribution is smooth, and many resamples stand in.
+    Where the exact test is slow, its null distribution is nearly continuous, and a Monte Carlo
+    test with many permutations stands in for it.
     """
     rejected, undecided, _ = _resample(rule, stack, values, _DRAWS_BEFORE_EXACT, rng)
     budget = SUMMARY_WORK if rule.alpha >= 10 * _LEAST_ALPHA_TO_STAND_IN else EXACT_WORK
-    for line, i in np.argwhere(undecided):
-        statistic, value = rule.statistics[line], float(values[line, i])
+    for row, i in np.argwhere(undecided):
+        statistic, value = rule.statistics[row], float(values[row, i])
         if found := exact_pvalues(stack[i], {statistic: value}, rule.hypothesis, budget):
-            rejected[line, i] = is_significant(found[statistic], rule.alpha)
+            rejected[row, i] = is_significant(found[statistic], rule.alpha)
         elif rule.alpha >= _LEAST_ALPHA_TO_STAND_IN:
-            draws = round(_HITS_TO_STAND_IN / rule.alpha) - 1
+            draws = round(_EXCEEDANCES_TO_STAND_IN / rule.alpha) - 1
             many = replace(rule, statistics=[statistic], n_resamples=draws)
-            rejected[line, i] = by_monte_carlo(
-                many, stack[[i]], np.array([[value]]), rng
-            ).item()
+            rejected[row, i] = by_monte_carlo(many, stack[[i]], np.array([[value]]), rng).item()
         else:
             limit = Null([stack[[i]]], rule.hypothesis).asymptotic({statistic: value})
-            rejected[line, i] = limit[statistic].value <= rule.alpha
+            rejected[row, i] = limit[statistic].value <= rule.alpha
     return rejected
 
 
 def _resample(
     rule: Rule, stack: Floats, values: Floats, limit: int, rng: np.random.Generator
 ) -> tuple[Bools, Bools, np.ndarray]:
-    """Which tests surely reject, which are still open after `limit` draws, and their hits."""
+    """Permute each table up to `limit` times, stopping early once its decision is clear.
+
+    Returns which tests clearly reject, which are still undecided, and the numbers of
+    exceedances. Each has shape (statistics, trials).
+    """
     undecided = rule.can_reject(values)
-    rejected, hits, drawn = np.zeros_like(undecided), np.zeros(values.shape, int), 0
+    rejected, exceedances, drawn = np.zeros_like(undecided), np.zeros(values.shape, int), 0
     while drawn < limit and undecided.any():
         size = min(max(drawn, 64), 4096, limit - drawn)
         live = np.flatnonzero(undecided.any(0))
@@ -249,8 +294,8 @@ def _resample(
             draws = evaluate(copies, rule.statistics, rule.hypothesis)
             draws = draws.reshape(len(values), -1, size)
             extreme = is_extreme(draws, values[:, live[part]], rule.statistics)
-            hits[:, live[part]] += extreme.sum(2)
+            exceedances[:, live[part]] += extreme.sum(2)
         drawn += size
-        rejected |= undecided & (bdtr(hits, drawn, rule.alpha) < _DOUBT)
-        undecided &= ~rejected & (bdtrc(hits - 1, drawn, rule.alpha) >= _DOUBT)
-    return rejected, undecided, hits
+        rejected |= undecided & (bdtr(exceedances, drawn, rule.alpha) < _STOPPING_ERROR)
+        undecided &= ~rejected & (bdtrc(exceedances - 1, drawn, rule.alpha) >= _STOPPING_ERROR)
+    return rejected, undecided, exceedances

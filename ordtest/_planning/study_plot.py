@@ -1,4 +1,4 @@
-"""The paper's plots of size, power and efficiency against lambda."""
+"""The paper's plots of type I error, power and efficiency against the divergence's lambda."""
 
 from itertools import cycle
 from typing import Any
@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from ordtest._report.canvas import COLOURS, get_axes, label, root_figure
 
+# Dale's criterion: the logit of the type I error is within this of the logit of alpha.
 DALE_BOUND = 0.35
 
 _PANELS = {
@@ -20,7 +21,11 @@ _PANELS = {
 
 
 def plot_study(table: pd.DataFrame, nobs: tuple[int, ...], alpha: float, ax: Any) -> Any:
-    """One row of axes per figure of merit, one column per family."""
+    """Draw a `PowerStudy.table` and return the figure.
+
+    There is a row of panels for each of `_PANELS`, and a column for each family of statistics,
+    T and S. Each effect has a line. Wilcoxon's test, W, has no lambda and is a dashed level.
+    """
     powers = pd.to_numeric(table["divergence"], errors="coerce")
     if powers.isna().all():
         raise ValueError("The plot needs values of lambda among the divergences.")
@@ -32,6 +37,7 @@ def plot_study(table: pd.DataFrame, nobs: tuple[int, ...], alpha: float, ax: Any
     keys = {}
     for pair, (column, title) in zip(axes, _PANELS.items(), strict=True):
         pair[0].set_ylabel(title)
+        # If all effects have the same type I errors, one dark line shows them.
         shared = column == "size" and one_null
         for panel, family in zip(pair, "TS", strict=True):
             for colour, (name, part) in zip(

@@ -28,20 +28,20 @@ def draw(rng, control, odds_ratios, sizes, count):
     ("noise", "most_tests", "most_wrong"), [(0, 100, 0), (0.01, 250, 4), (0.5, 5000, 25)]
 )
 def test_a_poor_score_costs_tests_and_not_accuracy(rng, noise, most_tests, most_wrong):
-    scores, asked = rng.normal(size=5000), set()
-    truth = scores + noise * rng.normal(size=5000) > 0.7
+    excesses, asked = rng.normal(size=5000), set()
+    truth = excesses + noise * rng.normal(size=5000) > 0.7
     found = simulated.decide_near_boundary(
-        scores, lambda where: asked.update(where) or truth[where], 12
+        excesses, lambda where: asked.update(where) or truth[where], 12
     )
     assert len(asked) <= most_tests
     assert abs(int(found.sum()) - int(truth.sum())) <= most_wrong
 
 
 def test_spot_checks_find_a_second_boundary(rng):
-    scores = rng.normal(size=3000)
-    truth = (scores > 0) ^ (np.abs(scores - 1.1) < 0.2)
+    excesses = rng.normal(size=3000)
+    truth = (excesses > 0) ^ (np.abs(excesses - 1.1) < 0.2)
     assert (
-        simulated.decide_near_boundary(scores, lambda where: truth[where], 12) != truth
+        simulated.decide_near_boundary(excesses, lambda where: truth[where], 12) != truth
     ).sum() < 10
 
 
