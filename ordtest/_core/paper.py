@@ -12,20 +12,18 @@ hold for any number. It writes shares where we keep counts, which are n times as
 `tables` is a stack of shape (tables, rows, columns), with no empty row or column.
 """
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import erfc, gammaln, ndtri, xlogy
 
 from ordtest._common.arrays import Bools, Floats, Ints, running_sum
-from ordtest._common.errors import SolverError
+from ordtest._core.cone_solver import solve_cone
 from ordtest._core.divergence import KULLBACK, Comparison, Divergence, distance
 from ordtest._core.level_probabilities import level_probabilities
-from ordtest._core.tuning import LARGE_GLM
+from ordtest._core.saturated_glm import fit_saturated
 
 # 1. The hypotheses (10). H0: every local odds ratio is 1. H1: none is less, and one is more.
 
@@ -112,50 +110,6 @@ def corner_sums(tables: Floats) -> Floats:
     return running_sum(running_sum(tables, 1), 2)
 
 
-# From a pattern of cells to an objective, its constraints, the data and the unknowns.
-Builder = Callable[[Bools], tuple[Any, Any, Any, Any]]
-# A compiled problem holds its last data, so each thread keeps its own.
-_thread = threading.local()
-
-
-def solve_cone(build: Builder, pattern: Bools, data: Floats) -> Floats:
-    """The unknowns at the optimum, by cvxpy and Clarabel. Each pattern compiles once."""
-    import cvxpy as cp
-
-    if not hasattr(_thread, "problems"):
-        _thread.problems = lru_cache(maxsize=16)(_problem)
-    problem, parameter, variable = _thread.problems(build, pattern.tobytes(), pattern.shape)
-    parameter.value = data
-    variable.value = None
-    try:
-        problem.solve(solver=cp.CLARABEL, warm_start=False)
-    except Exception as error:
-        raise SolverError(f"the cone solver raised {type(error).__name__}") from error
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise SolverError(f"the cone solver ended with status {problem.status}")
-    if variable.value is None or not np.isfinite(variable.value).all():
-        raise SolverError("the cone solver returned no usable point")
-    return np.array(variable.value)
-
-
-def _problem(build: Builder, pattern: bytes, shape: tuple[int, ...]) -> tuple[Any, Any, Any]:
-    import cvxpy as cp
-
-    class Problem(cp.Problem):
-        """Does not warn of an inaccurate solution, since every solution is refined."""
-
-        def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
-            solution = chain.invert(solution, inverse_data)
-            if solution.status == cp.SOLVER_ERROR:
-                raise cp.SolverError("Clarabel failed.")
-            self.unpack(solution)
-
-    objective, constraints, parameter, variable = build(
-        np.frombuffer(pattern, bool).reshape(shape)
-    )
-    return Problem(objective, constraints), parameter, variable
-
-
 # 3. The fit without restriction: the saturated log-linear model (11).
 
 
@@ -168,43 +122,8 @@ def saturated_design(rows: int, columns: int) -> Floats:
 
 
 def fit_glm(table: Floats, names: list[str]) -> Any:
-    """Fit (15) as a Poisson GLM, with `names` for its coefficients."""
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    counts, design = table.ravel(), saturated_design(*table.shape)
-    # From statsmodels' own start, small cells beside huge ones take dozens of steps.
-    offset, tolerance = 0.1, 1e-7 + 1e-14 * counts.sum()
-    if counts.size > LARGE_GLM:
-        offset, tolerance = 0, tolerance + 2e-8 * (counts == 0).sum()
-    start = np.linalg.solve(design, np.log(np.where(counts > 0, counts + offset, 1e-8)))
-    model = GLM(counts, design, family=Poisson(), hasconst=True)
-    model.exog_names[:] = names
-    model.endog = counts.view(_SaturatedCounts)
-    # Huge counts make the deviance too noisy to show that the small ones have settled.
-    for _ in range(5):
-        # A saturated model has no residual degrees of freedom to divide by.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            results = model.fit(start_params=start, atol=tolerance)
-        if np.allclose(results.fittedvalues, counts, rtol=1e-8, atol=1e-7):
-            model.endog = counts
-            return results
-        start = results.params
-    raise SolverError("The saturated Poisson GLM did not reproduce the counts.")
-
-
-class _SaturatedCounts(np.ndarray):
-    """Counts whose perfect prediction, which is the aim here, draws no warning.
-
-    `GLM.fit` has no option for that, and a warning filter would act on every thread.
-    It warns only of a response that squeezes to one dimension.
-    """
-
-    def squeeze(self, axis: Any = None) -> Any:
-        return np.atleast_2d(self)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return getattr(ufunc, method)(*map(np.asarray, inputs), **options)
+    """Fit (15) as a Poisson GLM in statsmodels, with `names` for its coefficients."""
+    return fit_saturated(table.ravel(), saturated_design(*table.shape), names)
 
 
 def theta(fitted: Floats) -> Floats:
