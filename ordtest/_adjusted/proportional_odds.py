@@ -3,6 +3,10 @@
 The model is logit P(level <= j) = threshold_j - columns @ slopes - the stratum's effect
 (McCullagh, 1980). statsmodels' OrderedModel takes neither counts nor weights, needs a dummy
 for each stratum, and differentiates numerically, so Newton's method is written out here.
+
+A row of the design is one or more like subjects, and its mass is its count times any sampling
+weight. A cut lies between two neighbouring levels, and has a threshold. A level's width is the
+distance between its two thresholds, which is infinite at either end of the scale.
 """
 
 import math
@@ -20,6 +24,7 @@ _RIDGE = 1e-11
 _LARGE_STRATUM = 20
 _SHRINKAGE = 0.5
 _MAX_STEPS = 200
+# No step changes a parameter by more than this plus the largest parameter's magnitude.
 _LONGEST_STEP = 5.0
 # The squared length of a Newton step, in standard errors, after which one more is enough.
 _CONVERGED = 1e-9
@@ -38,7 +43,11 @@ class Fit(NamedTuple):
 
 
 class ProportionalOdds:
-    """The likelihood of a design's levels, given its strata and some standardised columns."""
+    """The likelihood of a design's levels, given its strata and some standardised columns.
+
+    `columns` has shape (rows, slopes). `shrinkage` has, for each stratum, the precision of a
+    normal prior on its effect. Empty levels are left out.
+    """
 
     def __init__(
         self, design: Design, columns: Floats, shrinkage: Floats | None = None
@@ -48,6 +57,7 @@ class ProportionalOdds:
         self._totals = totals[totals > 0]
         self._design, self._columns = design, columns
         self._cuts = len(self._totals) - 1
+        # The number of thresholds and slopes, whose block of the information is dense.
         self._dense = self._cuts + columns.shape[1]
         if shrinkage is None or not shrinkage.any():
             # The thresholds can make up any common shift, so one stratum is held at 0.
@@ -78,9 +88,13 @@ class ProportionalOdds:
         return fit
 
     def last_slope(self, fit: Fit) -> tuple[float, float, Floats]:
-        """The last column's slope, its model-based variance, and each row's influence on it."""
+        """The last column's slope, its model-based variance, and each row's influence on it.
+
+        Summed within independent units, the influences give the sandwich variance.
+        """
         last = self._dense - 1
         direction = self._solve(fit, (np.arange(len(self._penalty)) == last).astype(float))
+        # A row's influence is its score times `direction`, the inverse information's column.
         moves, shifts = np.pad(direction[: self._cuts], 1), self._predictor(direction)
         influences = (
             fit.later * (moves[1:][self._level] - shifts)
@@ -90,14 +104,20 @@ class ProportionalOdds:
         return fit.parameters[last], direction[last], self._design.mass * influences
 
     def _predictor(self, parameters: Floats) -> Floats:
+        """Each row's linear predictor: columns @ slopes, plus its stratum's effect."""
         slopes, effects = parameters[self._cuts : self._dense], parameters[self._dense :]
         return self._columns @ slopes + effects[self._design.stratum]
 
     def _edges(self, parameters: Floats) -> Floats:
+        """The thresholds with -inf and inf, so that level j lies between edges j and j + 1."""
         return np.concatenate([[-math.inf], parameters[: self._cuts], [math.inf]])
 
     def _at(self, parameters: Floats, offset: Floats | float) -> Fit:
-        """A level's chance is (1 - earlier)(1 - later)(1 - exp(-width)): nothing cancels."""
+        """The penalised log-likelihood and the fitted probabilities at these parameters.
+
+        A level's probability is written as (1 - earlier)(1 - later)(1 - exp(-width)), which is
+        accurate where a difference of two cumulative probabilities would cancel.
+        """
         edges, predictor = self._edges(parameters), self._predictor(parameters) + offset
         logits = edges[:-1][self._level] - predictor, predictor - edges[1:][self._level]
         loglik = self._totals @ np.log(-np.expm1(-np.diff(edges)))
@@ -119,16 +139,21 @@ class ProportionalOdds:
         return fit
 
     def _widening(self, fit: Fit) -> Floats:
-        """For each level, the derivative of log(1 - exp(-width))."""
+        """For each level, the derivative of log(1 - exp(-width)) with respect to its width."""
         widths = np.diff(self._edges(fit.parameters))
         return np.exp(-widths) / -np.expm1(-widths)
 
     def _by_cut(self, earlier: Floats, later: Floats) -> Floats:
-        """For each cut, the sum of `earlier` just above it and of `later` just below it."""
+        """For each cut, sum `earlier` over the level just above it and `later` just below it.
+
+        Both have a value for each row. Only those two levels' rows depend on the cut's
+        threshold.
+        """
         above, below = np.bincount(self._level, earlier), np.bincount(self._level, later)
         return np.asarray(above[1:] + below[:-1], float)
 
     def _gradient(self, fit: Fit) -> Floats:
+        """The gradient of the penalised log-likelihood, in the order of `Fit.parameters`."""
         earlier, later = self._design.mass * fit.earlier, self._design.mass * fit.later
         residuals = earlier - later
         parts = [
@@ -139,7 +164,11 @@ class ProportionalOdds:
         return np.concatenate(parts) - self._penalty * fit.parameters
 
     def _solve(self, fit: Fit, vector: Floats) -> Floats:
-        """The inverse information times `vector`, by eliminating the strata first."""
+        """The inverse of the information matrix times `vector`.
+
+        The strata's block is diagonal, so they are eliminated first (a Schur complement), and
+        the cost is linear in their number.
+        """
         dense, cross, diagonal = self._information(fit)
         head, tail = vector[: self._dense], vector[self._dense :] / diagonal
         scaled = cross / diagonal
@@ -147,10 +176,15 @@ class ProportionalOdds:
         return np.concatenate([found, tail - found @ scaled])
 
     def _information(self, fit: Fit) -> tuple[Floats, Floats, Floats]:
-        """Its blocks: of thresholds and slopes, of those with the strata, and of the strata."""
+        """The observed information, with the penalty, in three blocks.
+
+        For m thresholds and slopes, they are: those with each other, of shape (m, m); those
+        with the strata, of shape (m, strata); and the diagonal for the strata.
+        """
         design, cuts = self._design, np.arange(self._cuts)
         earlier, later = (design.mass * each * (1 - each) for each in (fit.earlier, fit.later))
         both, widening = earlier + later, self._widening(fit)
+        # Each level's width ties its two thresholds together with this curvature.
         links = self._totals * widening * (1 + widening)
         dense = np.diag(self._penalty[: self._dense])
         # The link across a very narrow level must not round the rest away and leave a 0.

@@ -29,7 +29,7 @@ from ordtest._core.simulated_weights import (
 )
 from ordtest._core.tuning import MAX_INTEGRATED, MAX_RECURSION_LEVELS
 
-_LEAST_DRAWS = 1000
+_LEAST_N_SIM = 1000
 _NEGLIGIBLE = 1e-305
 
 
@@ -98,9 +98,9 @@ class ChiBarSquared:
         Parameters
         ----------
         totals : array_like
-            The size (or precision) of each level: for a two-group table, its column
-            totals. Up to 100 levels the weights are within 1e-10; from there to 1,000
-            they are simulated from a fixed seed.
+            The sample size (or precision) of each level: for a two-group table, its
+            column totals. Up to 100 levels the weights are within 1e-10; from there to
+            1,000 they are simulated from a fixed seed.
 
         Returns
         -------
@@ -164,8 +164,8 @@ class ChiBarSquared:
         >>> ChiBarSquared.from_cov([[1, 0], [0, 4]]).weights
         array([0.25, 0.5 , 0.25])
         """
-        if n_sim is not None and (n_sim := check_draws("n_sim", n_sim)) < _LEAST_DRAWS:
-            raise ValueError(f"n_sim must be at least {_LEAST_DRAWS:,}; got {n_sim}.")
+        if n_sim is not None and (n_sim := check_draws("n_sim", n_sim)) < _LEAST_N_SIM:
+            raise ValueError(f"n_sim must be at least {_LEAST_N_SIM:,}; got {n_sim}.")
         correlation = _checked_correlation(cov)
         k = len(correlation)
         try:
@@ -328,7 +328,10 @@ class _Part(NamedTuple):
 
 
 def sum_of(distributions: Sequence[ChiBarSquared]) -> ChiBarSquared:
-    """Convolve the weights. Pairing equals, and trimming them, keeps the work near linear."""
+    """The distribution of a sum of independent variables, whose weights are a convolution.
+
+    Merging them in pairs, and dropping negligible weights, keeps the work nearly linear.
+    """
     parts = [_Part(0, each._weights, each._errors) for each in distributions]
     if not parts:
         return from_weights(np.ones(1))
@@ -346,8 +349,8 @@ def _convolve(first: _Part, second: _Part) -> _Part:
     # All simulations share a seed, so their errors add batch by batch.
     errors = np.zeros((max(len(first.errors), len(second.errors)), len(weights)))
     for own, other in ((first, second), (second, first)):
-        for line, error in enumerate(own.errors):
-            errors[line] += np.convolve(error, other.weights)
+        for batch, error in enumerate(own.errors):
+            errors[batch] += np.convolve(error, other.weights)
     used = np.flatnonzero((weights > _NEGLIGIBLE) | (np.abs(errors) > _NEGLIGIBLE).any(0))
     kept = slice(used[0], used[-1] + 1)
     return _Part(first.least + second.least + int(used[0]), weights[kept], errors[:, kept])

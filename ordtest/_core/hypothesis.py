@@ -1,6 +1,7 @@
 """An alternative to equality: an order with a direction, or any difference.
 
 An `Order` names the solvers and weights that serve it, for the increasing direction.
+Work is a predicted cost, in the steps of roughly 50 ns that `_common/checks.py` budgets.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +17,7 @@ from ordtest._core.chibar import ChiBarSquared, from_weights, simulated
 from ordtest._core.paper import Fits, chibar_weights, cone_fit, independence
 from ordtest._core.restricted_mle import restricted_fit
 from ordtest._core.simulated_weights import orthant_sampler, steps_root
-from ordtest._core.tuning import MAX_RECURSION_LEVELS
+from ordtest._core.tuning import MAX_MIN_LEVELS, MAX_RECURSION_LEVELS
 
 DIRECTIONS = {1: "increasing", -1: "decreasing"}
 # The shares of the rows or of the columns, as a tuple so that it can key a cache.
@@ -24,13 +25,13 @@ Margin = tuple[float, ...]
 
 
 def closed_form_work(levels: int) -> float:
-    """The work of shuffling and fitting a table of two rows."""
-    return levels * (4 + min(levels, 64) / 10)
+    """The work of permuting and fitting a table of two rows."""
+    return levels * (4 + min(levels, MAX_MIN_LEVELS) / 10)
 
 
 @dataclass(frozen=True)
 class Order(ABC):
-    """A way for later rows to favour later columns. Tables have no empty lines."""
+    """A way for later rows to favour later columns. Tables have no empty row or column."""
 
     name: ClassVar[str]
     """The value of the `order` argument."""
@@ -50,10 +51,10 @@ class Order(ABC):
         """The certified fits of a stack: direct, or refined from a stack of starts."""
 
     def work(self, shape: tuple[int, ...]) -> float:
-        """A ceiling on the work of shuffling and fitting one table of a large stack.
+        """A ceiling on the work of permuting and fitting one table of a large stack.
 
-        It sets the draws of resampling that nobody asked for. Past 4 x 5 it is well above
-        the real cost, which keeps the default fit of a long scale quick.
+        It limits the permutations that a fit runs of its own accord. Past 4 x 5 it is well
+        above the real cost, which keeps the default fit of a long scale quick.
         """
         if min(shape) == 2:
             return closed_form_work(max(shape))
@@ -66,7 +67,7 @@ class Order(ABC):
 
     @abstractmethod
     def weights(self, tables: Floats) -> Floats:
-        """One line of chi-bar weights per table, where they need no simulation."""
+        """One row of chi-bar weights per table, where they need no simulation."""
 
     @abstractmethod
     def simulate(self, rows: Margin, columns: Margin) -> ChiBarSquared:
@@ -106,7 +107,7 @@ LIKELIHOOD_RATIO = LikelihoodRatio()
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """All that a test needs to know of its alternative. Tables have no empty lines."""
+    """A test's alternative hypothesis. Tables have no empty row or column."""
 
     order: Order
     sign: int
@@ -147,7 +148,7 @@ class Hypothesis:
             return self.fit(table[None]), "the cone solver's answer could not be refined"
 
     def work(self, shape: tuple[int, ...]) -> float:
-        """The work of shuffling and fitting one table of a large stack."""
+        """The work of permuting and fitting one table of a large stack."""
         if self._restricts(shape):
             return self.order_at(shape).work(shape)
         return shape[0] * shape[1] * closed_form_work(1) / 2
@@ -157,7 +158,7 @@ class Hypothesis:
         return self._restricts(shape) and self.order_at(shape).is_simulated(shape)
 
     def weights(self, tables: Floats) -> Floats:
-        """One line of chi-bar weights per table, where they need no simulation."""
+        """One row of chi-bar weights per table, where they need no simulation."""
         if self._restricts(tables.shape[1:]):
             return self.order_at(tables.shape).weights(tables)
         k = (tables.shape[1] - 1) * (tables.shape[2] - 1)

@@ -23,15 +23,15 @@ def cumulative_fit(tables: Floats, start: Floats | None = None) -> tuple[Floats,
 
     Rows and cells may be empty. `start` holds rough shares from the cone solver.
     """
-    shares, prices = np.empty_like(tables), np.empty_like(tables)
+    shares, multipliers = np.empty_like(tables), np.empty_like(tables)
     for part in slices(len(tables), batch_length(tables[0].size)):
         counts = np.ascontiguousarray(tables[part].transpose(1, 2, 0))
         rough = None if start is None else start[part].transpose(1, 2, 0)
         found = _follow_path(counts, rough)
-        shares[part], prices[part] = (each.transpose(2, 0, 1) for each in found)
+        shares[part], multipliers[part] = (each.transpose(2, 0, 1) for each in found)
     # The barrier leaves a trace in each empty cell that the fit would keep empty.
-    shares[(tables == 0) & (shares < 10 * LAST_BARRIER / prices.clip(0.1))] = 0
-    return shares / shares.sum(2, keepdims=True), prices
+    shares[(tables == 0) & (shares < 10 * LAST_BARRIER / multipliers.clip(0.1))] = 0
+    return shares / shares.sum(2, keepdims=True), multipliers
 
 
 def cumulative_start(tables: Floats) -> Floats:
@@ -77,7 +77,11 @@ def _interior(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
 
 
 def _follow_path(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
-    """Keep share x price = count + barrier and slack x price = barrier, as it falls."""
+    """The fitted shares and the cells' Lagrange multipliers, by following the central path.
+
+    On that path, share x multiplier = count / n + barrier in each cell, and slack x multiplier
+    = barrier in each constraint of the order. The barrier falls towards 0 as the steps go.
+    """
     cells = counts.shape[0] * counts.shape[1]
     counts = counts / counts.sum((0, 1))
     shares, slacks = _interior(counts, rough)
@@ -86,27 +90,28 @@ def _follow_path(counts: Floats, rough: Floats | None) -> tuple[Floats, Floats]:
     values = np.vstack([shares.reshape(cells, -1), slacks.reshape(-1, len(barrier))])
     weights = np.zeros_like(values)
     weights[:cells] = counts.reshape(cells, -1)
-    prices = (weights + barrier) / values
+    multipliers = (weights + barrier) / values
     todo, shape = np.arange(len(barrier)), counts.shape[:2]
     found = np.empty((2, cells, len(todo)))
     for _ in range(PATH_STEPS):
-        pull = (weights + barrier) / values
-        growth = _newton_step(pull, prices / values, shape) / values
-        price_growth = pull / prices - 1 - growth
-        length = 0.999 / np.maximum(-np.minimum(growth, price_growth).min(0), 0.999)
+        gradient = (weights + barrier) / values
+        growth = _newton_step(gradient, multipliers / values, shape) / values
+        multiplier_growth = gradient / multipliers - 1 - growth
+        length = 0.999 / np.maximum(-np.minimum(growth, multiplier_growth).min(0), 0.999)
         values *= 1 + length * growth
-        prices *= 1 + length * price_growth
-        found[:, :, todo] = values[:cells], prices[:cells]
+        multipliers *= 1 + length * multiplier_growth
+        found[:, :, todo] = values[:cells], multipliers[:cells]
 
-        gap = np.abs(values * prices - weights).max(0)
-        imbalance = np.abs(_net_force(prices, shape)).max((0, 1))
+        gap = np.abs(values * multipliers - weights).max(0)
+        imbalance = np.abs(_cumulative_gradient(multipliers, shape)).max((0, 1))
         live = (gap > 4 * LAST_BARRIER) | (imbalance > BALANCED)
         # A short step means that the point has strayed from the path: let it catch up.
         shrink = np.select([length > 0.9, length > 0.5], [0.01, 0.1], 1)
         barrier = np.maximum(barrier * shrink, LAST_BARRIER)
         if not live.all():
-            todo, barrier, values, prices, weights = (
-                each.compress(live, -1) for each in (todo, barrier, values, prices, weights)
+            todo, barrier, values, multipliers, weights = (
+                each.compress(live, -1)
+                for each in (todo, barrier, values, multipliers, weights)
             )
         if not todo.size:
             break
@@ -121,51 +126,53 @@ def _split(both: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     return cells.reshape(rows, columns, -1), slacks.reshape(rows - 1, columns - 1, -1)
 
 
-def _net_force(pull: Floats, shape: tuple[int, ...]) -> Floats:
+def _cumulative_gradient(gradient: Floats, shape: tuple[int, ...]) -> Floats:
     """The gradient in each cumulative share, from those in the cells and slacks."""
-    cells, slacks = _split(pull, shape)
-    force = cells[:, :-1] - cells[:, 1:]
-    force[:-1] += slacks
-    force[1:] -= slacks
-    return force
+    cells, slacks = _split(gradient, shape)
+    total = cells[:, :-1] - cells[:, 1:]
+    total[:-1] += slacks
+    total[1:] -= slacks
+    return total
 
 
-def _newton_step(pull: Floats, stiffness: Floats, shape: tuple[int, ...]) -> Floats:
+def _newton_step(gradient: Floats, curvature: Floats, shape: tuple[int, ...]) -> Floats:
     """The change in each cell and slack that maximises the quadratic model."""
-    (rows, columns), size = shape, pull.shape[1]
-    force, (along, down) = _net_force(pull, shape), _split(stiffness, shape)
+    (rows, columns), size = shape, gradient.shape[1]
+    right_side, (along, down) = _cumulative_gradient(gradient, shape), _split(curvature, shape)
     # The first and last cell of a row tie it to the constants 0 and 1.
-    ground = np.zeros_like(force)
+    ground = np.zeros_like(right_side)
     ground[:, 0] += along[:, 0]
     ground[:, -1] += along[:, -1]
     if rows < columns - 1:
         # Numbering the nodes along the shorter side keeps the band narrow.
-        turned = (each.swapaxes(0, 1) for each in (down, along[:, 1:-1], ground, force))
+        turned = (each.swapaxes(0, 1) for each in (down, along[:, 1:-1], ground, right_side))
         move = _solve_grid(*turned).swapaxes(0, 1)
     else:
-        move = _solve_grid(along[:, 1:-1], down, ground, force)
+        move = _solve_grid(along[:, 1:-1], down, ground, right_side)
     cells = np.zeros_like(along)
     cells[:, :-1] = move
     cells[:, 1:] -= move
     return np.vstack([cells.reshape(-1, size), (move[:-1] - move[1:]).reshape(-1, size)])
 
 
-def _solve_grid(along: Floats, down: Floats, ground: Floats, force: Floats) -> Floats:
-    """Solve a grid's Laplacian, given the weights of its edges and of its ties to 0.
+def _solve_grid(along: Floats, down: Floats, ground: Floats, right_side: Floats) -> Floats:
+    """Solve a linear system whose matrix is the weighted Laplacian of a grid.
 
-    A node's pivot is the sum of its remaining weights, as in Grassmann, Taksar and
-    Heyman's elimination, so weights of very different sizes never cancel.
+    `along` and `down` weigh the edges between neighbours in a row and in a column. `ground`
+    weighs each node's edge to a value fixed at 0. A node's pivot is the sum of its remaining
+    weights, as in Grassmann, Taksar and Heyman's elimination, so weights of very different
+    sizes never cancel.
     """
-    rows, width, size = force.shape
+    rows, width, size = right_side.shape
     nodes = np.arange(rows * width).reshape(rows, width)
-    # A square matrix whose lines overlap in memory, except within the band that is used.
+    # A square matrix whose rows overlap in memory, except within the band that is used.
     memory = np.zeros((nodes.size * (3 * width + 1), size))
-    line = memory.strides[0]
-    strides = (3 * width * line, line, memory.itemsize)
+    stride = memory.strides[0]
+    strides = (3 * width * stride, stride, memory.itemsize)
     edges = as_strided(memory, (nodes.size, nodes.size, size), strides)
     edges[nodes[:, :-1], nodes[:, 1:]] = along
     edges[nodes[:-1], nodes[1:]] = down
-    carried = np.stack([ground, force], axis=2).reshape(nodes.size, 2, size)
+    carried = np.stack([ground, right_side], axis=2).reshape(nodes.size, 2, size)
     move = np.empty((nodes.size, size))
     # Above the diagonal are the weights, and below it their shares of the pivots.
     for node in range(nodes.size):
@@ -179,4 +186,4 @@ def _solve_grid(along: Floats, down: Floats, ground: Floats, force: Floats) -> F
     for node in reversed(range(nodes.size)):
         band = slice(node + 1, node + 1 + width)
         move[node] += np.einsum("bt,bt->t", edges[band, node], move[band])
-    return move.reshape(force.shape)
+    return move.reshape(right_side.shape)

@@ -129,10 +129,10 @@ class Stochastic(Order):
 
     def fit(self, tables: Floats, start: Floats | None = None) -> Floats:
         if start is None and tables.shape[1] == 2:
-            shares, prices = _two_rows(tables)
+            shares, multipliers = _two_rows(tables)
         else:
-            shares, prices = cumulative_fit(tables, start)
-        certify_stochastic(tables, shares, prices / prices.sum(1, keepdims=True))
+            shares, multipliers = cumulative_fit(tables, start)
+        certify_stochastic(tables, shares, multipliers / multipliers.sum(1, keepdims=True))
         fitted = shares * tables.sum(2, keepdims=True)
         # By the certificate's symmetry, independence is the fit when the columns are ordered.
         is_null = _is_ordered(tables.swapaxes(1, 2)[:, ::-1])
@@ -156,10 +156,10 @@ class Stochastic(Order):
 def _two_rows(tables: Floats) -> tuple[Floats, Floats]:
     """Robertson and Wright's (1981) closed form, from the opposite likelihood ratio fit."""
     totals, n = tables.sum(1, keepdims=True), tables.sum((1, 2), keepdims=True)
-    prices = isotonic_fit(tables[:, ::-1])[:, ::-1] / totals
+    multipliers = isotonic_fit(tables[:, ::-1])[:, ::-1] / totals
     # A row with nobody in a block spreads its share there as the column totals are.
     with np.errstate(invalid="ignore"):
-        return np.where(prices > 0, tables / prices, totals) / n, prices
+        return np.where(multipliers > 0, tables / multipliers, totals) / n, multipliers
 
 
 def _is_ordered(tables: Floats) -> Bools:
@@ -169,21 +169,21 @@ def _is_ordered(tables: Floats) -> Bools:
     return np.all(below[:, :-1] * sizes[:, 1:] >= below[:, 1:] * sizes[:, :-1], axis=(1, 2))
 
 
-def certify_stochastic(tables: Floats, shares: Floats, prices: Floats) -> None:
+def certify_stochastic(tables: Floats, shares: Floats, multipliers: Floats) -> None:
     """Raise `SolverError` unless the Lagrange multipliers show each fit to be the maximum.
 
-    Let each column of `prices` sum to 1, with cumulative sums that rise along the row.
+    Let each column of `multipliers` sum to 1, with cumulative sums that rise along the row.
     Then no fit under the order gains more log-likelihood than sum N log(N / (n p q)),
-    for shares p and prices q.
+    for counts N with the total n, shares p and multipliers q.
     """
     n = tables.sum((1, 2), keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
-        terms = xlogy(tables / n, np.where(tables > 0, tables / (n * shares * prices), 1))
-    below, price_sums = running_sum(shares, 2), running_sum(prices, 1)
+        terms = xlogy(tables / n, np.where(tables > 0, tables / (n * shares * multipliers), 1))
+    below, multiplier_sums = running_sum(shares, 2), running_sum(multipliers, 1)
     require(
         margins=(np.abs(below[:, :, -1] - 1) <= SHARE_TOLERANCE).all() and (shares >= 0).all(),
         order=(np.diff(below, axis=1) <= SHARE_TOLERANCE).all(),
-        maximum=(np.diff(price_sums, axis=2) >= -SHARE_TOLERANCE).all()
+        maximum=(np.diff(multiplier_sums, axis=2) >= -SHARE_TOLERANCE).all()
         and (terms.sum((1, 2)) <= SHARE_TOLERANCE).all(),
     )
 

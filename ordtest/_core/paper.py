@@ -232,7 +232,7 @@ def chibar_weights(totals: Floats) -> Floats:
 
 
 def closed_form_weights(k: int, direct: Floats, inverse: Floats) -> Floats:
-    """(31) for k = 2 and (33) for k = 3, one line per line of correlations.
+    """(31) for k = 2 and (33) for k = 3, with a row of weights for each row of correlations.
 
     `direct` and `inverse` hold the pairwise correlations of the covariance H and of its
     inverse. Their orthant probabilities are the last and the first weight. The paper's
@@ -275,14 +275,14 @@ def _pairs(k: int) -> tuple[Ints, ...]:
 def mixture_pvalues(x: Floats, weights: Floats) -> Floats:
     """Theorem 2: under H0, P(S >= x) and P(T >= x) tend to this sum of chi-squared tails.
 
-    `weights` has one line, or one per value of x.
+    `weights` has one row, or one for each value of x.
     """
     pvalues = (component_tails(x, weights.shape[-1] - 1) * weights).sum(1)
     return np.where(np.isnan(x), np.nan, np.where(x <= 0, 1.0, np.minimum(pvalues, 1)))
 
 
 def component_tails(x: Floats, k: int) -> Floats:
-    """P(chi-squared >= x) for 0 to `k` degrees of freedom, one line per value of x."""
+    """Shape (values of x, k + 1): P(chi-squared >= x) for 0 to `k` degrees of freedom."""
     half = np.clip(x, 1e-300, 1e300)[:, None] / 2
     # Two more degrees of freedom add one positive term, so far tails stay accurate;
     # this is many times faster than an incomplete gamma function for each.

@@ -23,20 +23,20 @@ class Cone:
 
     def coefficients(self, points: Floats) -> Floats:
         """Shape (points, edges): the combination nearest to each point."""
-        if len(points) <= tuning.FEW_POINTS or self._is_worse_than(tuning.WORST_FOR_VALUES):
+        if len(points) <= tuning.FEW_POINTS or self._condition_exceeds(tuning.WORST_FOR_VALUES):
             return self._one_by_one(points) / self._lengths
         return self._from_faces(points, self._guess(points)[0]) / self._lengths
 
     def dimensions(self, points: Floats) -> Ints:
         """How many of each point's coefficients are positive."""
-        if self._is_worse_than(tuning.WORST_FOR_SIGNS):
+        if self._condition_exceeds(tuning.WORST_FOR_SIGNS):
             return np.count_nonzero(self._one_by_one(points), axis=1)
         faces, certain = self._guess(points)
         if not certain.all():
             faces[~certain] = self._from_faces(points[~certain], faces[~certain]) > 0
         return faces.sum(1)
 
-    def _is_worse_than(self, condition: float) -> bool:
+    def _condition_exceeds(self, condition: float) -> bool:
         return bool(self._spectrum[-1] >= condition * self._spectrum[0])
 
     @cached_property
@@ -68,8 +68,8 @@ class Cone:
         This is the modulus method. The fixed point of v = B z + M |v| is positive on the
         face of z. The map contracts, so its last step bounds the distance that is left.
         """
-        pull, reflection, rate = self._iteration
-        last = guess = offset = (pull @ points.T).astype(np.float32)
+        to_offset, reflection, rate = self._iteration
+        last = guess = offset = (to_offset @ points.T).astype(np.float32)
         for _ in range(tuning.ITERATIONS):
             last, guess = guess, reflection @ np.abs(guess)
             guess += offset
@@ -117,9 +117,9 @@ def _solve_on_faces(gram: Floats, products: Floats, faces: Bools) -> Floats:
     """Least-squares coefficients on each face. Faces of one size are solved together."""
     found, sizes = np.zeros(products.shape), faces.sum(1)
     for size in np.unique(sizes[sizes > 0]):
-        lines = np.flatnonzero(sizes == size)
-        edges = np.flatnonzero(faces[lines]).reshape(-1, size) % len(gram)
+        rows = np.flatnonzero(sizes == size)
+        edges = np.flatnonzero(faces[rows]).reshape(-1, size) % len(gram)
         systems = gram.take(edges[:, :, None] * len(gram) + edges[:, None])
-        place = lines[:, None], edges
+        place = rows[:, None], edges
         found[place] = np.linalg.solve(systems, products[place][:, :, None])[:, :, 0]
     return found

@@ -8,7 +8,7 @@ from ordtest._core.paper import mixture_pvalues
 
 
 def mixture_isf(q: Floats, weights: Floats) -> Floats:
-    """The least x with P(mixture > x) <= q, for 0 < q <= 1 and a line of weights each."""
+    """The least x with P(mixture > x) <= q, for 0 < q <= 1 and a row of weights for each."""
     from scipy.optimize.elementwise import find_root
 
     roots = np.zeros(len(q))
@@ -25,7 +25,7 @@ def mixture_isf(q: Floats, weights: Floats) -> Floats:
 
 
 def critical_value(q: float, weights: Floats) -> float:
-    """`mixture_isf` for one line of weights, without the cost of its set-up."""
+    """`mixture_isf` for one row of weights, without the cost of its set-up."""
     from scipy.optimize import brentq
 
     df = np.flatnonzero(weights[1:]) + 1

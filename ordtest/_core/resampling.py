@@ -13,14 +13,15 @@ from ordtest._core import tuning
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import Statistic, evaluate
 
+# NumPy's hypergeometric draws take fewer subjects than this.
 _NUMPY_LIMIT = 10**9
 
 
 class Resampler:
-    """Shuffles the groups within each table of some stacks without empty lines.
+    """Permutes the groups within each table of some stacks with no empty row or column.
 
     Among many strata, those with equal margins share one list of their possible tables,
-    and drawing from that list is the same as shuffling.
+    and drawing from that list is the same as permuting.
     """
 
     def __init__(self, stacks: Sequence[Floats], hypothesis: Hypothesis) -> None:
@@ -30,9 +31,10 @@ class Resampler:
         self._shuffled: list[Floats] = []
         self._listed: list[tuple[Floats, Ints]] = []
         for stack in stacks:
-            self._sort(stack)
+            self._assign(stack)
 
-    def _sort(self, stack: Floats) -> None:
+    def _assign(self, stack: Floats) -> None:
+        """Decide which strata of a stack are permuted, and which are drawn from a list."""
         pairs = two_rows(stack)
         if self._strata <= FEW_STRATA or pairs is None:
             self._shuffled.append(stack)
@@ -109,36 +111,43 @@ def _sums(
 def shuffled(tables: Floats, rng: np.random.Generator) -> Floats:
     """For each table of a stack, a random one with the same margins."""
     sizes, pool = tables.sum(2).astype(np.int64), tables.sum(1).astype(np.int64)
-    deal = _deal if sizes.sum(1).max() < _NUMPY_LIMIT else _deal_from_huge
+    sample = _hypergeometric if sizes.sum(1).max() < _NUMPY_LIMIT else _hypergeometric_of_huge
     result = np.empty(tables.shape, order="F")
     for i in range(tables.shape[1] - 1):
-        result[:, i] = hand = deal(pool, sizes[:, i], rng)
-        pool = pool - hand
+        result[:, i] = drawn = sample(pool, sizes[:, i], rng)
+        pool = pool - drawn
     result[:, -1] = pool
     return result
 
 
-def _deal(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
-    """Multivariate hypergeometric draws; NumPy's own takes only one pool at a time."""
-    hand, later = np.empty_like(pool), pool.sum(1)
+def _hypergeometric(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
+    """Shape (tables, levels), as `pool`: draw `wanted` subjects from it without replacement.
+
+    NumPy's own multivariate hypergeometric takes only one pool at a time.
+    """
+    drawn, later = np.empty_like(pool), pool.sum(1)
     for j in range(pool.shape[1] - 1):
         later = later - pool[:, j]
-        hand[:, j] = rng.hypergeometric(pool[:, j], later, wanted)
-        wanted = wanted - hand[:, j]
-    hand[:, -1] = wanted
-    return hand
+        drawn[:, j] = rng.hypergeometric(pool[:, j], later, wanted)
+        wanted = wanted - drawn[:, j]
+    drawn[:, -1] = wanted
+    return drawn
 
 
-def _deal_from_huge(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
-    """Toss a coin for each subject, then top up or thin out until the size is right."""
-    hand = np.zeros_like(pool)
+def _hypergeometric_of_huge(pool: Ints, wanted: Ints, rng: np.random.Generator) -> Ints:
+    """The same for any number of subjects, by binomial draws.
+
+    Each subject is picked independently. Too few picks are kept, and the rest are drawn next;
+    too many become the pool for the next round.
+    """
+    drawn = np.zeros_like(pool)
     while wanted.any():
         picked = rng.binomial(pool, (wanted / np.maximum(pool.sum(1), 1))[:, None])
         keep = (picked.sum(1) <= wanted)[:, None]
-        hand = hand + picked * keep
+        drawn = drawn + picked * keep
         wanted = wanted - (picked * keep).sum(1)
         pool = np.where(keep, pool - picked, picked)
-    return hand
+    return drawn
 
 
 def most_tables(tables: Floats) -> Floats:
@@ -148,7 +157,11 @@ def most_tables(tables: Floats) -> Floats:
 
 
 def all_tables(tables: Floats) -> tuple[Ints, Floats, Floats]:
-    """The tables, after the position of the one whose margins each has, and their masses."""
+    """List every two-row table that has the margins of one of `tables`.
+
+    Returns, for each table listed, the position in `tables` of the one whose margins it has;
+    the stack of those listed; and their null probabilities given the margins.
+    """
     totals, owners = tables.sum(1), np.arange(len(tables))
     later = totals.sum(1, keepdims=True) - totals.cumsum(1)
     left, second = tables[:, 1].sum(1), np.empty((len(tables), 0))

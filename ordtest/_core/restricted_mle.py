@@ -155,7 +155,7 @@ def _pooled_odds(table: Floats) -> Floats:
 
 
 def newton_fit(tables: Floats, start: Floats | None = None) -> Floats:
-    """Fit a stack without empty lines, from log counts `start` or independence."""
+    """Fit a stack with no empty row or column, from log counts `start` or independence."""
     logs = np.log(independence(tables)) if start is None else start
     if tables.shape[1] > tables.shape[2]:
         # The column effects cost nothing, so the longer side should be the columns.
@@ -167,6 +167,7 @@ def newton_fit(tables: Floats, start: Floats | None = None) -> Floats:
 
 
 def _maximise(tables: Floats, start: Floats) -> Floats:
+    """The fitted counts of a stack, by Newton's method from the log counts `start`."""
     inside = support(tables)
     live, given = np.zeros_like(inside[:, 1:]), np.zeros_like(start[:, 1:])
     live[:, :, 1:] = live_constraints(inside)
@@ -185,7 +186,7 @@ def _maximise(tables: Floats, start: Floats) -> Floats:
         length = _step_length(fitted, change, (score * step).sum((1, 2)))
         found[todo] = fitted = fitted * np.exp(length * change)
         slopes = np.maximum(slopes + length * step, 0) * live
-        going = (np.abs(change) * np.minimum(fitted, 1)).max((1, 2)) > tuning.CONVERGED
+        going = (np.abs(change) * np.minimum(fitted, 1)).max((1, 2)) > tuning.LAST_CHANGE
         if not going.any():
             break
         todo, tables, fitted, slopes, live = (
@@ -227,7 +228,7 @@ def _newton_step(fitted: Floats, score: Floats, slopes: Floats, live: Bools) -> 
     moving = (slopes > 0) | ((z > 0) & (z == z.max(2, keepdims=True)))
     moving[:, :, 0] = True
 
-    # Gather each table's moving parameters into a line, padded to the longest.
+    # Gather each table's moving parameters into a row, padded to the longest.
     counts = moving.sum((1, 2))
     used = np.arange(counts.max()) < counts[:, None]
     table, (i, j) = np.arange(len(used))[:, None], np.zeros((2, *used.shape), int)
@@ -239,47 +240,63 @@ def _newton_step(fitted: Floats, score: Floats, slopes: Floats, live: Bools) -> 
     else:
         later = np.maximum(j[:, :, None], j[:, None])
         upper = curvature[table[:, None], i[:, :, None], i[:, None], later]
-        # The lines are in order of i, so only the upper triangle is right.
+        # The parameters are in order of i, so only the upper triangle is right.
         is_lower = np.tri(j.shape[1], dtype=bool)
         solve, matrix = _solve, np.where(is_lower, upper.swapaxes(1, 2), upper)
-    room = np.where(j > 0, slopes[table, i, j], np.inf)
+    to_bound = np.where(j > 0, slopes[table, i, j], np.inf)
     step = np.zeros_like(slopes)
-    step[moving] = _bounded_step(solve, matrix, score[table, i, j], room, used)[used]
+    step[moving] = _bounded_step(solve, matrix, score[table, i, j], to_bound, used)[used]
     return step
 
 
 def _bounded_step(
-    solve: Callable[..., Floats], matrix: Floats, pull: Floats, room: Floats, free: Bools
+    solve: Callable[..., Floats],
+    matrix: Floats,
+    gradient: Floats,
+    to_bound: Floats,
+    free: Bools,
 ) -> Floats:
-    """Head for the quadratic model's maximum; pin what falls by its `room`, and head on."""
-    step, todo = np.zeros_like(pull), np.arange(len(pull))
+    """Solve the bounded Newton step by active sets.
+
+    Move towards the quadratic model's maximum until a slope reaches 0, fix it there, and
+    repeat. `to_bound` is how far each parameter may fall, and `free` is false for padding. They
+    and `gradient` have shape (tables, parameters). `solve` applies the inverse of the Hessian,
+    which `matrix` holds either whole or as a square root.
+    """
+    step, todo = np.zeros_like(gradient), np.arange(len(gradient))
     while todo.size:
-        pull = pull * free
-        # With a unit column, a pinned or padding parameter has no effect on the others.
+        gradient = gradient * free
+        # With a unit column, a fixed or padding parameter has no effect on the others.
         ridge = np.where(free, LEAST_CURVATURE, 1)[:, None] * np.eye(free.shape[1])
         try:
-            move = solve(matrix[todo] * free[:, None], ridge, pull[..., None])[..., 0] * free
+            move = (
+                solve(matrix[todo] * free[:, None], ridge, gradient[..., None])[..., 0] * free
+            )
         except np.linalg.LinAlgError as error:
             raise SolverError(f"A Newton step of the restricted fit failed: {error}") from error
-        left = np.maximum(room[todo] + step[todo], 0)
+        left = np.maximum(to_bound[todo] + step[todo], 0)
         reach = np.divide(left, -move, out=np.ones_like(move), where=-move > left)
         length = reach.min(1, keepdims=True)
-        pinned = (reach == length) & (length < 1)
-        step[todo] = np.where(pinned, -room[todo], step[todo] + length * move)
-        going = pinned.any(1)
-        todo, free, pull = todo[going], (free & ~pinned)[going], ((1 - length) * pull)[going]
+        fixed = (reach == length) & (length < 1)
+        step[todo] = np.where(fixed, -to_bound[todo], step[todo] + length * move)
+        going = fixed.any(1)
+        todo, free, gradient = (
+            todo[going],
+            (free & ~fixed)[going],
+            ((1 - length) * gradient)[going],
+        )
     return step
 
 
-def _solve(hessian: Floats, ridge: Floats, pull: Floats, /) -> Floats:
-    return np.linalg.solve(hessian + ridge, pull)
+def _solve(hessian: Floats, ridge: Floats, gradient: Floats, /) -> Floats:
+    return np.linalg.solve(hessian + ridge, gradient)
 
 
-def _solve_by_root(root: Floats, ridge: Floats, pull: Floats, /) -> Floats:
+def _solve_by_root(root: Floats, ridge: Floats, gradient: Floats, /) -> Floats:
     """`_solve` for the Hessian `root.T @ root`, where huge cells would drown tiny ones."""
     upper = np.asarray(np.linalg.qr(np.hstack([root, np.sqrt(ridge)]), mode="r"))
     # Reversed, the transpose is upper triangular too, which spares it any pivoting.
-    halfway = np.linalg.solve(upper.swapaxes(1, 2)[:, ::-1, ::-1], pull[:, ::-1])[:, ::-1]
+    halfway = np.linalg.solve(upper.swapaxes(1, 2)[:, ::-1, ::-1], gradient[:, ::-1])[:, ::-1]
     return np.linalg.solve(upper, halfway)
 
 
@@ -295,7 +312,7 @@ def _hessian_root(fitted: Floats, i: Ints, j: Ints) -> Floats:
 def _step_length(fitted: Floats, change: Floats, gain: Floats) -> Floats:
     """Halve each step until the likelihood rises by a share of the linear `gain`."""
     largest = np.abs(change).max((1, 2))
-    length = tuning.LONGEST_STEP / np.maximum(largest, tuning.LONGEST_STEP)
+    length = tuning.LONGEST_LOG_STEP / np.maximum(largest, tuning.LONGEST_LOG_STEP)
     for _ in range(60):
         move = length[:, None, None] * change
         loss = (fitted * (np.expm1(move) - move)).sum((1, 2))

@@ -1,4 +1,8 @@
-"""Chi-bar weights by simulation: project normal draws and count the dimensions."""
+"""Chi-bar weights by simulation.
+
+The weight of d degrees of freedom is the probability that a normal vector's projection on the
+cone lies on a face of d dimensions (Silvapulle and Sen, 2005, chapter 3).
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -11,11 +15,15 @@ from ordtest._core.projection import Cone
 from ordtest._core.quantiles import critical_value
 from ordtest._core.tuning import BATCHES, DRAWS_AT_ONCE, FIRST_DRAWS, MORE_DRAWS, TARGET_ERROR
 
+# Given a generator and a number of draws, returns the degrees of freedom of each draw.
 Sampler = Callable[[np.random.Generator, int], Ints]
 
 
 def steps_root(shares: Sequence[float]) -> Floats:
-    """A square root of the inverse of K = D diag(1/shares) D', without forming either."""
+    """A square root of the inverse of K = D diag(1/shares) D', without forming either.
+
+    D takes first differences, so K is the covariance of the steps between neighbouring means.
+    """
     weights = np.array(shares)
     steps = np.tri(len(weights), len(weights) - 1, -1)
     centred = steps * (weights @ (1 - steps)) - (1 - steps) * (weights @ steps)
@@ -67,7 +75,11 @@ def simulate_weights(
 
 
 def _estimate(counts: Floats) -> tuple[Floats, Floats]:
-    """Scale even and odd weights to 1/2 each, and take the error from the batches."""
+    """The weights and their errors, from `counts` of shape (batches, degrees of freedom).
+
+    The even weights and the odd ones are each scaled to their true sum, 1/2. The errors have a
+    row for each batch's deviation, and two more for weights that were never drawn.
+    """
     pooled = counts.sum(0)
     weights = np.zeros_like(pooled)
     errors = np.zeros((BATCHES + 2, len(pooled)))
@@ -80,7 +92,7 @@ def _estimate(counts: Floats) -> tuple[Floats, Floats]:
         errors[:BATCHES, parity::2] = deviations / part.sum() / np.sqrt(1 - 1 / BATCHES)
     # Far tails hang on weights too small to have been drawn: allow one draw at each end.
     seen = np.flatnonzero(pooled)
-    for line, unseen in ((-2, seen[0] - 1), (-1, seen[-1] + 1)):
+    for row, unseen in ((-2, seen[0] - 1), (-1, seen[-1] + 1)):
         if 0 <= unseen < len(pooled):
-            errors[line, unseen] = 1 / pooled.sum()
+            errors[row, unseen] = 1 / pooled.sum()
     return weights, errors

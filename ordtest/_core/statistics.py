@@ -56,7 +56,7 @@ def both_families(divergences: Sequence[Divergence]) -> list[Statistic]:
 
 
 def values_of(fits: Fits, statistics: Sequence[Statistic], hypothesis: Hypothesis) -> Floats:
-    """One line per statistic, one column per table."""
+    """Shape (statistics, tables): the value of each statistic in each fit."""
     return np.array([_value(fits, each.canonical, hypothesis) for each in statistics])
 
 
@@ -73,7 +73,7 @@ def _value(fits: Fits, statistic: Statistic, hypothesis: Hypothesis) -> Floats:
 
 
 def evaluate(tables: Floats, statistics: Sequence[Statistic], hypothesis: Hypothesis) -> Floats:
-    """Fit a stack without empty lines and give each statistic of each table."""
+    """Shape (statistics, tables): fit a stack with no empty row or column, and evaluate it."""
     return values_of(hypothesis.fit(tables), statistics, hypothesis)
 
 
@@ -84,6 +84,6 @@ def tie_floor(observed: Floats, tolerance: Floats | float) -> Floats:
 
 
 def is_extreme(values: Floats, observed: Floats, statistics: Sequence[Statistic]) -> Bools:
-    """Which values, a line per statistic, are at least `observed`. NaN counts, to be safe."""
+    """Which values, a row per statistic, are at least `observed`. NaN counts, to be safe."""
     tolerances = np.array([each.tie_tolerance for each in statistics])
     return ~(values < tie_floor(observed.T, tolerances).T[..., None])

@@ -15,7 +15,7 @@ RATIO_TOLERANCE = 1e-9
 
 NEWTON_STEPS = 500
 """Measured: most fits take 5 to 15 steps, and a steep trend over 101 levels about 70."""
-CONVERGED = 1e-11
+LAST_CHANGE = 1e-11
 """The last step's relative change in a cell. Chosen; convergence is quadratic by then."""
 BINDING = 1e-4
 """The cone solver's log odds ratios below this start at 0.
@@ -24,7 +24,7 @@ Measured: in 100 tables of 3 x 5, it left 99% of the binding ones below this.
 """
 LEAST_CURVATURE = 1e-11
 """In subjects. Chosen; less would turn rounding noise into long steps."""
-LONGEST_STEP = 4.0
+LONGEST_LOG_STEP = 4.0
 """In a cell's logarithm. Chosen, to keep the line search from overflowing."""
 STIFF = 1e12
 """Where n is more than this many times a fitted cell, a step is solved by QR.
@@ -65,8 +65,7 @@ PICKS_PER_CATEGORY = 8
 MAX_RECURSION_LEVELS = 100
 """Measured: the recursion takes half as long as simulation here, and twice as long at 150."""
 MAX_INTEGRATED = 10
-"""Dimensions. Measured: integration costs about as much as simulation here, and each further
-dimension more than doubles its cost."""
+"""Dimensions. Measured: integration costs as much as simulation here, and more beyond."""
 WEIGHT_TOLERANCE = 1e-10
 """On the sums of the even and of the odd integrated weights. Chosen: the stated accuracy."""
 ONE_THREAD = 2**18

@@ -181,9 +181,11 @@ def test_monte_carlo_on_a_larger_table_matches_scipys_sampler(rng):
     assert abs(res.pvalue - (values >= res.statistic - 1e-9).mean()) < 5 * res.pvalue_se
 
 
-@pytest.mark.parametrize("deal", [resampling._deal, resampling._deal_from_huge])
-def test_both_samplers_are_hypergeometric(rng, deal):
-    hands = deal(np.tile([3, 2, 4], (20_000, 1)), np.full(20_000, 4), rng)
+@pytest.mark.parametrize(
+    "sample", [resampling._hypergeometric, resampling._hypergeometric_of_huge]
+)
+def test_both_samplers_are_hypergeometric(rng, sample):
+    hands = sample(np.tile([3, 2, 4], (20_000, 1)), np.full(20_000, 4), rng)
     kinds, counts = np.unique(hands, axis=0, return_counts=True)
     expected = 20_000 * stats.multivariate_hypergeom.pmf(kinds, [3, 2, 4], 4)
     assert stats.chisquare(counts, expected).pvalue > 0.001

@@ -180,12 +180,12 @@ def test_the_default_path_solves_a_cone_problem_and_survives_its_failure(monkeyp
 
 def test_the_certificates_reject_wrong_fits():
     table = np.array([[[5, 65, 30], [10, 42, 48]]], float)
-    shares, prices = other_orders._two_rows(table)
-    certify_stochastic(table, shares, prices)
+    shares, multipliers = other_orders._two_rows(table)
+    certify_stochastic(table, shares, multipliers)
     pooled, own = table.sum(1, keepdims=True).repeat(2, 1) / 200, table / 100
     for wrong, condition in [(shares * 1.001, "margins"), (own, "order"), (pooled, "maximise")]:
         with pytest.raises(SolverError, match=condition):
-            certify_stochastic(table, wrong, prices)
+            certify_stochastic(table, wrong, multipliers)
     with pytest.raises(SolverError, match="maximise"):
         certify_stochastic(table, pooled, table / table.sum(1, keepdims=True))
 

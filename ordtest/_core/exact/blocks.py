@@ -129,9 +129,9 @@ class Blocks:
                 live = live[done:]
                 if live.size:
                     totals = self.runs[start, end].counts
-                    first_line = mass_at(totals - so_far.counts[0], *column)
+                    first_row = mass_at(totals - so_far.counts[0], *column)
                     first_column = mass_at(totals[0] - so_far.counts, *column)
-                    paths = paths[done:] @ toeplitz(first_column, first_line)
+                    paths = paths[done:] @ toeplitz(first_column, first_row)
         return {(start, end): result[end_of == end] for end in ends}
 
 

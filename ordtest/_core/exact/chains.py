@@ -137,7 +137,7 @@ class Walk:
         for (start, end), completions in chains.completions.items():
             used_at = chains.used_after(start, end)
             block_at = np.arange(used_at.shape[1])
-            # Beyond the values of A, pad with costs that keep each line in order.
+            # Beyond the values of A, pad with costs that keep each row in order.
             rest = np.concatenate([[1], rest_costs[end], [0]]).take(used_at + 1, mode="clip")
             least_cost = self._costs[self._offsets[start, end] + block_at] + rest
             is_rising = block_at < completions.rising[:, None]

@@ -10,7 +10,7 @@ from ordtest._common.progress import tracked
 from ordtest._core.exact.masses import binomial_mass
 from ordtest._core.hypothesis import Hypothesis
 from ordtest._core.statistics import Statistic, evaluate, is_extreme
-from ordtest._core.tuning import MOST_WAYS
+from ordtest._core.tuning import MAX_MIN_LEVELS, MOST_WAYS
 
 
 class Enumeration:
@@ -29,7 +29,9 @@ class Enumeration:
         if (self._high - self._low + 1).sum() > MOST_WAYS:
             return np.inf
         levels = len(self._totals)
-        work = self._ways[0][-1] * levels * (2 + min(levels, 64) / 20 + statistics / 2)
+        work = (
+            self._ways[0][-1] * levels * (2 + min(levels, MAX_MIN_LEVELS) / 20 + statistics / 2)
+        )
         return float(work) if work < 2**53 else np.inf
 
     def pvalues(
