@@ -51,7 +51,7 @@ def shuffled_fits():
     table = full_table(3, 101, 300)
     tables = shuffled(np.repeat(table[None], 1000, axis=0), RNG)
     gap = max(map(optimality_gap, tables, restricted_fit(tables)))
-    return f"{AUTO.fit(table).method}; 1,000 shuffled tables optimal to {gap:.0e}"
+    return f"{AUTO.fit(table).method}; 1,000 permuted tables optimal to {gap:.0e}"
 
 
 def pain_scores(effect=0.5):
@@ -70,7 +70,9 @@ def adjusted(data, **params):
 def against_shuffles():
     data = pain_scores(0.2)
     found, drawn = adjusted(data), adjusted(data, method="monte-carlo", rng=0)
-    return f"p = {found.pvalue:.3f}; by shuffles, {drawn.pvalue:.3f} ± {drawn.pvalue_se:.3f}"
+    return (
+        f"p = {found.pvalue:.3f}; by permutations, {drawn.pvalue:.3f} ± {drawn.pvalue_se:.3f}"
+    )
 
 
 LONG_SCALES = [

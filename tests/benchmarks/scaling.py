@@ -35,7 +35,7 @@ def scaling():
         "Adjusted rows and clusters": (partial(adjusted, cluster="ward"), design_rows, 10**5),
         "Rows in `fit_data`": (fit_rows, subject_rows, 10**6),
     }
-    print("\n| Ten times the | From | Time grows | Peak memory, MB |\n|---|--:|--:|--:|")
+    print("\n| Quantity | From | Time grows | Peak memory, MB |\n|---|--:|--:|--:|")
     for name, (job, make, size) in jobs.items():
         inputs = [make(size), make(10 * size)]
         small, large = (seconds(job, [each] * 4) for each in inputs)
