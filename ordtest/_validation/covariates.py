@@ -28,7 +28,7 @@ Covariate = Floats | Coded
 def read_covariate(column: pd.Series, remarks: Remarks) -> Covariate:
     """Numbers with NaN where they are missing, or the codes of a factor."""
     column, name = plain_column(column), quoted([column.name])
-    if (numbers := _as_numbers(column)) is not None:
+    if (numbers := as_numbers(column)) is not None:
         if (infinite := np.isinf(numbers)).any():
             raise ValueError(
                 f"The covariate {name} is infinite in row {_first(column, infinite)}. "
@@ -58,7 +58,7 @@ def gaps_in(covariate: Covariate) -> Bools:
 def read_weights(column: pd.Series, kept: Bools) -> Floats:
     """Sampling weights, which must be finite and 0 or more in every kept row."""
     column = plain_column(column)
-    if (weights := _as_numbers(column.where(kept))) is None or column.dtype.kind == "b":
+    if (weights := as_numbers(column.where(kept))) is None or column.dtype.kind == "b":
         values = column[kept].dropna().tolist()
         example = next((x for x in values if label_number(x) is None), values[:1] and values[0])
         raise ValueError(
@@ -89,21 +89,11 @@ def design_matrix(covariates: dict[Any, Covariate], rows: Rows) -> tuple[Floats,
     for name, part in parts.items():
         _refuse_recoding(name, part.codes if isinstance(part, Coded) else part, rows)
     dummies = {name: len(x.labels) - 1 for name, x in parts.items() if isinstance(x, Coded)}
-    if sum(dummies.values()) > MAX_DUMMIES:
-        widest = max(dummies, key=dummies.__getitem__)
-        raise ValueError(
-            f"The covariates need {sum(dummies.values()):,} dummy columns, and the limit is "
-            f"{MAX_DUMMIES}; {quoted([widest])} has {dummies[widest] + 1:,} levels. Pass it "
-            "in strata instead, or as numbers if it is a measurement."
-        )
     # A factor with one level keeps a column of zeros, to be reported as constant.
-    owners = [name for name in parts for _ in range(max(1, dummies.get(name, 1)))]
+    widths = {name: max(1, dummies.get(name, 1)) for name in parts}
     size = int(np.count_nonzero(rows.kept))
-    if size * len(owners) > MAX_COVARIATE_CELLS:
-        raise ValueError(
-            f"{size:,} rows of {len(owners):,} covariate columns pass the limit of "
-            f"{MAX_COVARIATE_CELLS:,} numbers. Pass factors in strata instead."
-        )
+    check_width(dummies, sum(widths.values()), size)
+    owners = [name for name, width in widths.items() for _ in range(width)]
     matrix = np.zeros((size, len(owners)), order="F")
     for name, part in parts.items():
         start = owners.index(name)
@@ -115,7 +105,27 @@ def design_matrix(covariates: dict[Any, Covariate], rows: Rows) -> tuple[Floats,
     return matrix, owners
 
 
-def _as_numbers(column: pd.Series) -> Floats | None:
+def check_width(dummies: dict[Any, int], columns: int, rows: int) -> None:
+    """Refuse a design matrix that would be too large, before it is built.
+
+    `dummies` has the number of dummy columns of each factor, and `columns` counts all columns.
+    """
+    if sum(dummies.values()) > MAX_DUMMIES:
+        widest = max(dummies, key=dummies.__getitem__)
+        raise ValueError(
+            f"The covariates need {sum(dummies.values()):,} dummy columns, and the limit is "
+            f"{MAX_DUMMIES}; {quoted([widest])} has {dummies[widest] + 1:,} levels. Pass it "
+            "in strata instead, or as numbers if it is a measurement."
+        )
+    if rows * columns > MAX_COVARIATE_CELLS:
+        raise ValueError(
+            f"{rows:,} rows of {columns:,} covariate columns pass the limit of "
+            f"{MAX_COVARIATE_CELLS:,} numbers. Pass factors in strata instead."
+        )
+
+
+def as_numbers(column: pd.Series) -> Floats | None:
+    """A column of numbers as floats, with NaN for gaps; None if it holds anything else."""
     boxed = column.dtype == object and pd.api.types.infer_dtype(column) in _NUMERIC
     if column.dtype.kind in "iuf" or boxed:
         return column.to_numpy(float, na_value=np.nan)
