@@ -19,9 +19,9 @@ from ordtest._common.arrays import Floats
 
 # A score with less than this share of the variance that it could have does not vary.
 _NO_VARIANCE = 1e-18
-# With this many strata of fewer units than this, centring takes a share of V that matters.
-_SEVERAL_STRATA = 5
-_SMALL_STRATUM = 25
+# Centring a stratum of this many units or more takes at most 4% of its variance, which is
+# under half a point on a type I error of 5%.
+_UNITS_FOR_CENTRING = 25
 # Spreads count as unequal if they add this share to the variance, which is half a point on
 # a size of 5%, and are this many standard errors apart. Few clusters seldom reach two.
 _UNEQUAL_SHARE = 0.05
@@ -148,13 +148,13 @@ def covariance(design: Design, a: Floats, y: Floats) -> Floats:
 
 
 def centring_factors(design: Design) -> Floats | float:
-    """What restores each row's part of V, where strata are many and small.
+    """What restores each row's part of V, where two or more strata are small.
 
     Centring m units leaves (m - 1) / m of their variance: half, in matched pairs.
     """
     units = design.units_in(design.stratum, design.strata)
-    small = design.compares & (units > 1) & (units < _SMALL_STRATUM)
-    if small.sum() < _SEVERAL_STRATA:
+    small = design.compares & (units > 1) & (units < _UNITS_FOR_CENTRING)
+    if small.sum() < 2:
         return 1.0
     return np.sqrt(np.where(small, units / np.maximum(units - 1, 1), 1))[design.stratum]
 

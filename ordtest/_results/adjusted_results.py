@@ -143,7 +143,7 @@ class AdjustedResults(Results):
             )
         if not score.units.can_shuffle and np.ndim(centring_factors(test.design)):
             found.append(
-                "Many strata are small, so each such stratum's part of the covariance was "
+                "Some strata are small, so each such stratum's part of the covariance was "
                 "multiplied by m / (m - 1) for its m independent units."
             )
         if score.spread_ratio > 1:

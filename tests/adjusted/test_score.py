@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from decimal import Decimal
 from itertools import combinations, product
 
 import numpy as np
@@ -21,12 +22,17 @@ PLAIN = AdjustedOrderTest(method="asymptotic")
 ANY = AdjustedOrderTest(method="asymptotic", alternative="two-sided")
 
 
+def as_printed(figure):
+    """Whatever rounds to the figure at its last digit."""
+    return approx(figure, abs=0.5 * 10.0 ** Decimal(str(figure)).as_tuple().exponent)
+
+
 @pytest.mark.parametrize("name", WIDER["adjusted"])
 def test_reference_figures(name):
     case = WIDER["adjusted"][name]
     res = AdjustedOrderTest().fit_strata(case["strata"])
     assert (res.statistic, res.method) == (approx(case["statistic"], rel=1e-8), "asymptotic")
-    assert abs(res.pvalue - case["pvalue"]) < 3 * res.pvalue_se + 4e-4 * case["pvalue"]
+    assert res.pvalue == as_printed(case["pvalue"])
     assert ANY.fit_strata(case["strata"]).statistic == approx(case["mantelhaen.test"], rel=1e-8)
     if "coin_z" in case:
         assert res.wilcoxon.z == approx(-case["coin_z"], rel=1e-6)
@@ -48,7 +54,7 @@ def test_pairs_give_stuart_and_maxwells_test():
     res = PLAIN.fit_strata(pairs_of(case["counts"]))
     assert ANY.fit_strata(pairs_of(case["counts"])).pvalue == approx(expected.pvalue)
     assert res.statistic == approx(case["statistic"])
-    assert abs(res.pvalue - case["pvalue"]) < 3 * res.pvalue_se
+    assert res.pvalue == as_printed(case["pvalue"])
 
 
 @pytest.mark.parametrize("table", [ULCER, np.transpose(ULCER)])
@@ -252,3 +258,16 @@ def test_the_estimator_only_stores_and_its_results_are_read_only():
     assert str(pickle.loads(pickle.dumps(res)).summary()) == str(res.summary())
     with pytest.raises(AttributeError, match="read-only"):
         res.pvalue = 0
+
+
+def test_clusters_in_a_few_strata_get_back_the_variance_that_centring_takes(rng):
+    unit = np.arange(640) // 20
+    data = pd.DataFrame({"unit": unit, "arm": unit % 2, "site": unit // 8})
+    data["y"] = rng.binomial(1, 0.4 + 0.1 * data["arm"])
+    res = AdjustedOrderTest(alternative="two-sided").fit_data(
+        data, **COLUMNS, strata="site", cluster="unit"
+    )
+    # The stratified score test on the clusters' totals, with 7 degrees of freedom a stratum.
+    totals = data.groupby("unit")["y"].sum().to_numpy().reshape(4, 8)
+    score = (totals[:, 1::2] - totals[:, ::2]).sum()
+    assert res.statistic == approx(score**2 / (8 * totals.var(1, ddof=1).sum()))
