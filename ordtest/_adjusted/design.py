@@ -190,11 +190,11 @@ def indicators(codes: Ints, count: int) -> Bools:
     return (codes > np.arange(count - 1)[:, None]).T
 
 
-def sums_by(codes: Ints, columns: Floats) -> Floats:
+def sums_by(codes: Ints, columns: Floats, length: int = 0) -> Floats:
     """Shape (codes, columns): each column's sum over the rows with each code."""
-    found = np.zeros((int(codes.max()) + 1, columns.shape[1]), order="F")
+    found = np.zeros((max(int(codes.max()) + 1, length), columns.shape[1]), order="F")
     for total, column in zip(found.T, columns.T, strict=True):
-        total[:] = np.bincount(codes, column)
+        total[:] = np.bincount(codes, column, length)
     return found
 
 

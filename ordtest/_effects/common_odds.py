@@ -1,8 +1,13 @@
-"""The common odds ratio of the proportional odds model, in one table or given a design."""
+"""The common odds ratio of the proportional odds model, in one table or given a design.
+
+The estimate is by maximum likelihood (McCullagh, 1980), unless the strata are many and small;
+`within_strata.py` has the estimator for those. The thresholds that choose a method, and the
+allowance for bias, are our own rules, which docs/calibration.md checks.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri_exp, xlogy
@@ -10,21 +15,37 @@ from scipy.special import ndtri_exp, xlogy
 from ordtest._adjusted.design import Design, effective_number, sums_by
 from ordtest._adjusted.proportional_odds import ProportionalOdds, standardised_covariates
 from ordtest._common.arrays import Floats
-from ordtest._effects.sandwich import independent_blocks, small_sample_terms
+from ordtest._effects.sandwich import SEVERAL_STRATA, independent_blocks, small_sample_terms
 from ordtest._effects.shares import quantile, upper_tail
+from ordtest._effects.within_strata import has_too_many_pairs, liu_agresti, pairwise_logistic
 
+# A profile limit beyond this log odds ratio is reported as infinite.
 _LARGEST_SLOPE = 100.0
 # Only separation, or nearly that, gives a log odds ratio a standard error of over 5.
 _LARGEST_VARIANCE = 25.0
-_FEW = 5
-# Strata of this mean size or less, if several, bias the fit by a tenth or more.
-_SMALL_STRATUM = 10
-_SEVERAL_STRATA = 5
+# Wald's interval needs some cut with this many subjects in each of its four cells.
+_FEWEST_IN_A_CELL = 5
+# Strata of this mean size or less, if several, bias maximum likelihood by a tenth or more.
+_BIASING_STRATUM_SIZE = 10
+# With covariates and fewer strata than this, a variance from the strata alone is so uncertain
+# that maximum likelihood, with its allowance for bias, gives the shorter interval.
+_STRATA_FOR_COVARIATES = 10
+# Below this many subjects, the slope and the thresholds add a bias of their own.
 _SMALL_TRIAL = 60
 # Parameters per subject: above the first the interval allows for their bias, and above the
 # second nothing can.
 _SOME_PARAMETERS, _MOST_PARAMETERS = 0.05, 0.25
+# Groups are unequal if one is this many times the other. Nearer to balance, even twice the
+# spread in one group costs the model's interval only about a point of coverage.
+_UNEQUAL_GROUPS = 1.25
+# A variance that is too small by this share costs a 95% interval about a point of coverage.
+_EXCESS_VARIANCE = 0.1
 _SEPARATION = "given the strata and covariates, the groups do not overlap (separation)"
+_NO_CONVERGENCE = "the proportional odds fit did not converge"
+_SANDWICH_NOTE = (
+    "The groups are unequal in number and seem to differ in spread, so the common odds ratio's "
+    "interval uses the sandwich variance, which is larger than the model's."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +104,7 @@ class _InThinTable(CommonOddsRatio):
     def _log_limits(self, alpha: float) -> tuple[float, float]:
         lower, upper = super()._log_limits(alpha)
         profile, slope = _profile(self.table), self.log_estimate
-        floor = self.loglik - quantile(alpha / 2, math.inf) ** 2 / 2
+        floor = self.loglik - quantile(alpha / 2, self.df) ** 2 / 2
         return (
             min(lower, -_root(lambda b: profile(-b) - floor, -slope)),
             max(upper, _root(lambda b: profile(b) - floor, slope)),
@@ -133,94 +154,137 @@ def table_odds_ratio(table: Floats) -> CommonOddsRatio:
     design = Design.of_tables(table[None])
     model = ProportionalOdds(design, design.centred(design.group[:, None]))
     fit = model.fit()
-    slope, variance, _ = model.last_slope(fit)
+    slope, variance, influences = model.last_slope(fit)
+    df, note = math.inf, ""
+    if _understates_variance(design, variance, influences):
+        (variance, df, _), note = _sandwich(design, influences), _SANDWICH_NOTE
     se = math.sqrt(min(variance, 1e4))
     if _is_thin(table):
-        return _InThinTable(float(slope), se, table=table, loglik=fit.loglik)
-    return CommonOddsRatio(float(slope), se)
+        return _InThinTable(float(slope), se, df, note, table=table, loglik=fit.loglik)
+    return CommonOddsRatio(float(slope), se, df, note)
 
 
 def adjusted_odds_ratio(design: Design) -> CommonOddsRatio:
-    """Fit the odds ratio among subjects of the same stratum and covariates."""
+    """Fit the odds ratio among subjects of the same stratum and covariates.
+
+    Each parameter beside the group inflates the log of the maximum likelihood estimate by
+    about one part in the number of subjects, so their number per subject chooses the method.
+    """
     if design.has_strata_alone and design.strata == 1:
         return table_odds_ratio(design.tables()[0])
-    subjects = np.bincount(design.stratum, design.count)[design.compares].astype(float)
-    covariates = design.covariate_space.basis.shape[1]
-    is_several = effective_number(subjects) >= _SEVERAL_STRATA - 1
-    if is_several and subjects.mean() <= _SMALL_STRATUM:
-        if covariates:
-            return _unknown("with covariates, so many small strata would bias it")
-        return _liu_agresti(design)
-    crowding = (len(subjects) - 1 + covariates) / subjects.sum()
-    if crowding > _MOST_PARAMETERS:
-        return _unknown("so many covariates and strata for so few subjects would bias it")
-    if subjects.sum() < _SMALL_TRIAL:
-        # The slope and the thresholds add their own bias.
-        crowding += 3 / (subjects.sum() + 3)
-    elif crowding <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects.sum())):
-        # The bias grows as the crowding, and the standard error falls as the root of the size.
-        crowding = 0.0
-    return _maximum_likelihood(design, crowding)
+    by_stratum = np.bincount(design.stratum, design.count)[design.compares].astype(float)
+    subjects, covariates = by_stratum.sum(), design.covariate_space.basis.shape[1]
+    bias = float((len(by_stratum) - 1 + covariates) / subjects)
+    strata = effective_number(by_stratum)
+    # Five strata of somewhat unequal sizes are in effect only four.
+    if strata >= SEVERAL_STRATA - 1 and by_stratum.mean() <= _BIASING_STRATUM_SIZE:
+        is_better = strata >= _STRATA_FOR_COVARIATES or bias > _MOST_PARAMETERS
+        is_possible = covariates / strata <= _MOST_PARAMETERS and not has_too_many_pairs(design)
+        if not covariates or (is_better and is_possible):
+            return _within_strata(design)
+    if bias > _MOST_PARAMETERS:
+        return _unknown(
+            "so many covariates and strata for so few subjects would bias it. If a covariate "
+            "names small centres or matched sets, give it as strata instead"
+        )
+    if subjects < _SMALL_TRIAL:
+        bias += 3 / (subjects + 3)
+    elif bias <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects)):
+        # The bias is small beside the standard error, which falls as the root of the subjects.
+        bias = 0.0
+    return _maximum_likelihood(design, bias)
 
 
-def _maximum_likelihood(design: Design, crowding: float) -> CommonOddsRatio:
-    """Wald limits, from the sandwich variance if there are clusters or weights."""
+def _maximum_likelihood(design: Design, bias: float) -> CommonOddsRatio:
+    """Fit the model. Clusters, weights and unequal spreads need the sandwich variance."""
     group = design.centred(design.group[:, None])
     model = ProportionalOdds(design, np.hstack([standardised_covariates(design), group]))
     fit = model.fit()
     if not fit.converged:
-        return _unknown("the proportional odds fit did not converge")
+        return _unknown(_NO_CONVERGENCE)
     slope, variance, influences = model.last_slope(fit)
     if not 0 < variance < _LARGEST_VARIANCE:
         return _unknown(_SEPARATION)
-    df = math.inf
-    by_cluster: Floats | None = None
+    df, by_cluster, note = math.inf, None, ""
     if not design.can_shuffle:
-        factors, df = small_sample_terms(design)
-        if design.cluster is None:
-            sandwich = factors @ (influences**2 / design.count)
-        else:
-            by_cluster = np.sqrt(factors) * sums_by(design.cluster, influences[:, None])[:, 0]
-            sandwich = by_cluster @ by_cluster
-        variance = max(float(sandwich), variance * _is_thin(design.tables().sum(0)))
-        if variance > _LARGEST_VARIANCE:
-            return _unknown("so few independent units leave it all but unbounded")
-    se, note = math.sqrt(variance), ""
-    # Each parameter beside the group inflates the slope by about one part in the subjects.
-    if abs(slope) * crowding > quantile(0.025, df) * se / 10:
-        note = (
-            "With so few subjects for its terms, the model exaggerates the common odds ratio, "
-            "so its interval was extended towards 1."
-        )
+        sandwich, df, by_cluster = _sandwich(design, influences)
+        # In thin data the sandwich can collapse, so the model's variance is its floor.
+        variance = max(sandwich, variance) if _is_thin(design.tables().sum(0)) else sandwich
+    elif _understates_variance(design, variance, influences):
+        (variance, df, _), note = _sandwich(design, influences), _SANDWICH_NOTE
+    if variance > _LARGEST_VARIANCE:
+        return _unknown("so few independent units leave it all but unbounded")
+    se = math.sqrt(variance)
     if by_cluster is not None:
         by_cluster = _with_length(by_cluster, se)
-    return CommonOddsRatio(float(slope), se, df, note, by_cluster, crowding)
+    return _allowing_for(bias, CommonOddsRatio(float(slope), se, df, note, by_cluster))
 
 
-def _liu_agresti(design: Design) -> CommonOddsRatio:
-    """Mantel and Haenszel's ratio over all strata and cuts (Liu & Agresti, 1996)."""
-    tables, blocks = design.tables(), independent_blocks(design)
-    below, above = tables.cumsum(2)[..., :-1], tables[..., :0:-1].cumsum(2)[..., ::-1]
-    later, earlier = (
-        np.bincount(blocks, (below[:, i] * above[:, 1 - i]).sum(1) / design.sizes.sum(1))
-        for i in (0, 1)
-    )
-    if not (later.any() and earlier.any()):
+def _sandwich(design: Design, influences: Floats) -> tuple[float, float, Floats | None]:
+    """Return the sandwich variance, its degrees of freedom, and any clusters' influences.
+
+    `influences` has each row's influence on the estimate, for all of its subjects together.
+    """
+    factors, df = small_sample_terms(design)
+    if design.cluster is None:
+        return float(factors @ (influences**2 / design.count)), df, None
+    by_cluster = np.sqrt(factors) * sums_by(design.cluster, influences[:, None])[:, 0]
+    return float(by_cluster @ by_cluster), df, by_cluster
+
+
+def _understates_variance(design: Design, variance: float, influences: Floats) -> bool:
+    """Whether the groups are unequal, and the sandwich variance clearly exceeds the model's.
+
+    The model gives both groups one latent spread. If the smaller group has the wider, the
+    model's variance is too small, as the pooled t test's is.
+    """
+    fewer, more = sorted(design.sizes[design.compares].sum(0))
+    if more < _UNEQUAL_GROUPS * fewer:
+        return False
+    excess = influences @ (influences / design.count) / variance - 1
+    # About the standard error of `excess` where the model holds.
+    imbalance = (more - fewer) / (more + fewer)
+    noise = math.sqrt(imbalance**2 * (1 / fewer + 1 / more) + 0.5 / (fewer + more))
+    return bool(excess > max(_EXCESS_VARIANCE, 1.5 * noise))
+
+
+def _within_strata(design: Design) -> CommonOddsRatio:
+    """Compare subjects within strata, with a sandwich variance over independent strata."""
+    covariates = design.covariate_space.basis.shape[1]
+    fit = pairwise_logistic(design) if covariates else liu_agresti(design)
+    if fit is None or not 0 <= fit.inverse_information < _LARGEST_VARIANCE:
         return _unknown(_SEPARATION)
-    slope = math.log(later.sum() / earlier.sum())
-    later, earlier = later / later.sum(), earlier / earlier.sum()
-    shares = (later + earlier) / 2
-    if shares.max() > 1 - 1e-9:
+    blocks = independent_blocks(design)
+    upwards, downwards = sums_by(blocks, fit.influences).T
+    leverages = (upwards + downwards) / fit.influences.sum()
+    if leverages.max() > 1 - 1e-9:
         return _unknown("the clusters tie its many small strata into one unit")
-    by_block, by_cluster = (later - earlier) / np.sqrt(1 - shares), None
+    # Each covariate takes a degree of freedom from the blocks, and adds a bias.
+    units = effective_number(leverages)
+    df, bias = max(units - 1 - covariates, 1), covariates / (units + covariates)
+    by_block, by_cluster = (upwards - downwards) / np.sqrt(1 - leverages), None
     if design.cluster is not None:
         # A block's clusters share its variance equally.
         block = np.empty(design.cluster.max() + 1, int)
         block[design.cluster] = blocks[design.stratum]
         by_cluster = (by_block / np.sqrt(np.bincount(block)))[block]
-    se, df = math.sqrt(by_block @ by_block), max(effective_number(shares) - 1, 1)
-    note = "The strata are many and small, so the common odds ratio is Liu and Agresti's."
-    return CommonOddsRatio(slope, max(se, 1e-150), df, note, by_cluster)
+    source = "Liu and Agresti's"
+    if covariates:
+        source = "from comparisons within them, not by maximum likelihood, which is biased here"
+    note = f"The strata are many and small, so the common odds ratio is {source}."
+    se = max(math.sqrt(by_block @ by_block), 1e-150)
+    return _allowing_for(bias, CommonOddsRatio(fit.log_estimate, se, df, note, by_cluster))
+
+
+def _allowing_for(bias: float, found: CommonOddsRatio) -> CommonOddsRatio:
+    """Add the allowance for bias, with a note if it is over a tenth of the 95% margin."""
+    note = found.note
+    if abs(found.log_estimate) * bias > quantile(0.025, found.df) * found.se / 10:
+        note += (
+            " With so few subjects for its terms, the model exaggerates the common odds ratio, "
+            "so its interval was extended towards 1."
+        )
+    return replace(found, bias=bias, note=note.strip())
 
 
 def _with_length(influences: Floats, se: float) -> Floats:
@@ -239,7 +303,8 @@ def _profile(table: Floats) -> Callable[[float], float]:
 def _is_thin(table: Floats) -> bool:
     """Whether every cut has fewer than five subjects in one of its four cells."""
     below = table.cumsum(1)[:, :-1]
-    return bool(np.minimum(below, table.sum(1, keepdims=True) - below).min(0).max() < _FEW)
+    smallest_cells = np.minimum(below, table.sum(1, keepdims=True) - below).min(0)
+    return bool(smallest_cells.max() < _FEWEST_IN_A_CELL)
 
 
 def _without_idle_cuts(table: Floats) -> Floats:
@@ -259,7 +324,7 @@ def _exp(value: float) -> float:
 
 
 def _root(falling: Callable[[float], float], start: float) -> float:
-    """Where a falling function is 0, searching outwards from `start`."""
+    """Return where a decreasing function is 0, searching outwards from `start`."""
     from scipy.optimize import brentq
 
     step = 1.0 if falling(start) > 0 else -1.0

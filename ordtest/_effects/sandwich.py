@@ -6,6 +6,8 @@ from ordtest._adjusted.design import Design, sums_by
 from ordtest._common.arrays import Floats, Ints
 
 FEWEST_DF = 2.0
+# A sandwich variance whose independent units are the strata needs this many of them.
+SEVERAL_STRATA = 5
 # Below this skewness of the estimate, the symmetric interval needs no allowance for it.
 _SKEWED = 0.125
 

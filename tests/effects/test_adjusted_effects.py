@@ -109,7 +109,8 @@ def test_what_cannot_be_estimated_is_nan_with_the_reason(rng, monkeypatch):
     pair, group = np.divmod(np.arange(80), 2)
     x, level = rng.normal(size=80), rng.integers(3, size=80)
     cases = [
-        ("small strata", design(group, level, pair, x)),
+        ("separation", design(group, group + (x > 0), pair, x)),
+        ("separation", design(group, pair % 3, pair, x)),
         ("so many covariates", design(group, level, None, np.eye(40)[pair])),
         ("separation", design(group, group + (x > 0), None, x)),
         ("separation", design(group, np.maximum(group, level > 0), pair % 2)),
