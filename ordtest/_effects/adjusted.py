@@ -18,13 +18,12 @@ from ordtest._adjusted.design import (
     sums_by,
 )
 from ordtest._common.arrays import Floats, Ints
-from ordtest._effects.sandwich import FEWEST_DF, small_sample_terms
+from ordtest._effects.sandwich import FEWEST_DF, SEVERAL_STRATA, small_sample_terms
 from ordtest._effects.shares import Shares, cut_correlations, shares_above
 from ordtest._effects.superiority import Superiority, placements, table_superiority
 
 # If a group typically has fewer units than this in a stratum, the strata are the units.
 _FEW_IN_A_CELL = 4
-_SEVERAL_STRATA = 5
 # Clusters that a group needs: always, and if more than this share is at one level.
 _FEWEST_CLUSTERS, _FEWEST_FOR_RARE, _NEARLY_ALL = 3, 10, 0.9
 # Below this, counting the units overstates the degrees of freedom enough to matter.
@@ -64,7 +63,7 @@ class AdjustedEffects:
         """Whether the strata are many, small and independent of each other."""
         design = self._design
         is_small = np.average(1 / np.maximum(fewest, 1), weights=shares) > 1 / _FEW_IN_A_CELL
-        if not is_small or design.compares.sum() < _SEVERAL_STRATA:
+        if not is_small or design.compares.sum() < SEVERAL_STRATA:
             return False
         return (
             design.cluster is None
@@ -198,9 +197,23 @@ class AdjustedEffects:
         floor = _LEAST_DISCORDANT / 4 * (table.sum(1) ** -2.0).sum()
         plain = np.nan_to_num(table_superiority(table).se) ** 2
         least = float(np.sqrt(_guarded(cost * variance, plain, floor)))
-        return Superiority(
-            float(np.clip(estimate, 0, 1)), variance**0.5, table, self._df, least
-        )
+        estimate = float(np.clip(estimate, 0, 1))
+        size = self._bounding_size(weights) / float(cost)
+        return Superiority(estimate, variance**0.5, table, self._df, least, size)
+
+    def _bounding_size(self, weights: Floats) -> float:
+        """Return an n for which superiority's variance is at most p(1 - p) / n, or else 0.
+
+        In each stratum that holds for the smaller group's number of independent subjects.
+        """
+        design = self._design
+        if not design.can_shuffle:
+            return 0.0
+        squares = self._coefficients(weights) ** 2 / design.count
+        by_cell = np.bincount(design.cell, squares, design.sizes.size).reshape(-1, 2)
+        subjects = design.count.sum()
+        # Each covariate's slope takes a degree of freedom.
+        return float((1 - self._basis.shape[1] / subjects) / by_cell.max(1).sum())
 
     def _koch(self, values: Floats, weights: Floats) -> tuple[float, float, Floats]:
         """The difference at equal covariates, its variance, and the slopes' cost to that."""

@@ -24,6 +24,8 @@ class Superiority:
     table: Floats
     df: float = np.inf
     least_se: float = 0.0
+    bounding_size: float = 0.0
+    """An n for which the variance is at most p(1 - p) / n at any true value p; 0 if unknown."""
 
     def limits(self, alpha: float) -> tuple[float, float]:
         """An interval on the logit scale, widened where the variance may have collapsed."""
@@ -33,10 +35,18 @@ class Superiority:
         else:
             # With no spread to estimate, invert the largest possible variance,
             # p(1 - p) / min(n1, n2), which gives Wilson's interval.
-            least = self.table.sum(1).min()
-            limits = [wilson_lower(self.estimate, least, z).item()]
-            limits.append(1 - wilson_lower(1 - self.estimate, least, z).item())
-        return min(*limits, self.estimate), max(*limits, self.estimate)
+            limits = [*self._wilson_limits(self.table.sum(1).min(), z)]
+        lower, upper = min(limits), max(limits)
+        if self.bounding_size:
+            # No variance is estimated here, so the quantile is the normal one.
+            widest = self._wilson_limits(self.bounding_size, quantile(alpha / 2, np.inf))
+            lower, upper = max(lower, widest[0]), min(upper, widest[1])
+        return min(lower, self.estimate), max(upper, self.estimate)
+
+    def _wilson_limits(self, size: float, z: float) -> tuple[float, float]:
+        """Return the range of p within z errors of the estimate, at variance p(1 - p)/size."""
+        lower, upper = wilson_lower(np.array([self.estimate, 1 - self.estimate]), size, z)
+        return float(lower), 1 - float(upper)
 
     def _padded_limits(self, se: float, z: float) -> list[float]:
         """In thin data, the intervals with more subjects at each end of each group.
@@ -78,8 +88,8 @@ def table_superiority(table: Floats) -> Superiority:
     variances = spreads / (sizes - 1)
     # Satterthwaite's degrees of freedom matter only if a small group gives most of the error.
     df = variances.sum() ** 2 / max((variances**2 / (sizes - 1)).sum(), 1e-300)
-    se = float(np.sqrt(variances.sum()))
-    return Superiority(float(means[1]), se, table, df if 0 < df < _FEW_DF else np.inf)
+    se, df = float(np.sqrt(variances.sum())), df if 0 < df < _FEW_DF else np.inf
+    return Superiority(float(means[1]), se, table, df, bounding_size=sizes.min())
 
 
 def _logit_limits(estimate: float, se: float, z: float) -> list[float]:

@@ -7,7 +7,10 @@ from pytest import approx
 from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+from ordtest._adjusted.design import Design
+from ordtest._effects.adjusted import AdjustedEffects
 from ordtest._effects.superiority import table_superiority
+from tests.effects.designs import design
 from tests.oracles import TABLES, ULCER, WIDER, fit, random_table
 
 
@@ -92,3 +95,32 @@ def test_coverage_on_two_levels_by_enumeration(sizes):
                 for n, p in zip(sizes, (first, second), strict=True)
             )
             assert a @ covered @ b >= 0.93, (first, second)
+
+
+def wilson(successes, size, alpha):
+    """The roots of (estimate - p)**2 = z**2 p (1 - p) / size."""
+    c, estimate = stats.norm.isf(alpha / 2) ** 2 / size, successes / size
+    return np.sort(np.roots([1 + c, -2 * estimate - c, estimate**2]))
+
+
+def test_a_small_trial_keeps_within_the_interval_of_the_largest_variance():
+    table = np.array([[10.0, 0, 0, 0], [1, 3, 4, 2]])
+    odds = fit(table).effects(0.05 / 3).loc["win_odds"]
+    lower, upper = wilson(9.5, 10, 0.05 / 3)
+    assert odds.tolist() == approx([19, lower / (1 - lower), upper / (1 - upper)])
+    assert odds["lower"] == approx(1.36, abs=0.005)
+
+
+def test_two_like_strata_have_the_largest_variance_of_their_sum():
+    tables = np.array([[[5.0, 0, 0], [1, 2, 2]]] * 2)
+    found = AdjustedEffects(Design.of_tables(tables)).superiority
+    (lower, upper), widest = found.limits(0.05), wilson(9, 10, 0.05)
+    assert lower == approx(widest[0])
+    assert 0.9 < upper <= widest[1] + 1e-12
+
+
+def test_clusters_are_not_held_to_the_largest_variance_of_independent_subjects():
+    cluster = np.arange(400) // 50
+    data = design(cluster % 2, np.isin(cluster, [0, 1, 3, 5]), cluster=cluster)
+    lower, upper = AdjustedEffects(data).superiority.limits(0.05)
+    assert upper - lower > 4 * np.ptp(wilson(150, 200, 0.05))
