@@ -28,7 +28,8 @@ def main():
             cells = ("" if math.isnan(rate) else f"{100 * rate:.1f}" for rate in rates.values())
             label = name if count == usual else f"{name} ({count:,})"
             print(f"| {label} | {' | '.join(cells)} |", flush=True)
-            failures += [f"{name}: {event}" for event in breaches(section, rates, count)]
+            beyond = breaches(section.bounded_for(name), rates, count)
+            failures += [f"{name}: {event}" for event in beyond]
     if failures:
         raise SystemExit("Beyond their bounds:\n" + "\n".join(failures))
 

@@ -11,9 +11,9 @@ from tests.calibration.designs import SHIFT, Design, Special, truth
 from tests.calibration.study import (
     ALPHA,
     Section,
-    covers,
     cuts_covered,
-    silent_rejection,
+    effect_covers,
+    rejects,
     watched,
 )
 
@@ -23,29 +23,37 @@ def fit(data, options, **params):
     return AdjustedOrderTest(n_resamples=1999, **params).fit_data(data, **options)
 
 
+ERRORS = ["Default", "Shift", "Rank"]
+COVERAGES = ["Cuts", "Superiority", "Odds ratio"]
+
+
 def trial(design, rng):
+    """Type I errors without a shift, and then coverage with one."""
     data, options = design.rows(rng, 0)
     null, warned = watched(lambda: fit(data, options))
-    events = {"Warns": warned, "Size": null.pvalue <= ALPHA and not warned}
-    events["Shift"] = silent_rejection(lambda: fit(data, options, expect="shift"))
-    events |= dict.fromkeys(["Rank", "Cuts", "Superiority", "Odds ratio"], np.nan)
+    events = {"Warns": warned} | dict.fromkeys(ERRORS + COVERAGES, np.nan)
+    events["Default"] = null.pvalue <= ALPHA
+    events["Shift"] = rejects(lambda: fit(data, options, expect="shift"))
     if len(design.arms) > 2:
         return events
-    events["Rank"] = not warned and silent_rejection(lambda: null.wilcoxon)
-    res, warned = watched(lambda: fit(*design.rows(rng, SHIFT)))
-    effects, doubted = watched(res.effects)
-    if warned or doubted:
-        odds = 1 if design.has_common_odds else np.nan
-        return events | {"Cuts": True, "Superiority": True, "Odds ratio": odds}
+    events["Rank"] = rejects(lambda: null.wilcoxon)
+    return events | (coverage(design, rng) if design.knows_effects else {})
+
+
+def coverage(design, rng):
+    res, _ = watched(lambda: fit(*design.rows(rng, SHIFT)))
+    (effects, cuts), _ = watched(lambda: (res.effects(), res.cutpoints()))
     (first, second), superiority = truth(design)
-    events["Cuts"] = cuts_covered(res.cutpoints(), res.table.columns, second - first)
-    events["Superiority"] = covers(*effects.loc["superiority"].iloc[1:], superiority)
+    events = {
+        "Cuts": cuts_covered(cuts, res.table.columns, second - first),
+        "Superiority": effect_covers(effects, "superiority", superiority),
+    }
     if design.has_common_odds:
-        lower, upper = effects.loc["common_odds_ratio"].iloc[1:]
-        events["Odds ratio"] = np.isnan(lower) or covers(lower, upper, np.exp(SHIFT))
+        events["Odds ratio"] = effect_covers(effects, "common_odds_ratio", np.exp(SHIFT))
     return events
 
 
+ALWAYS_WARNS = {"most": {}, "least": {"Warns": 0.95}}
 RARE = (-1.0, 0.5, 4.0)
 DESIGNS = Section(
     "The adjusted test",
@@ -60,9 +68,18 @@ DESIGNS = Section(
         "200 subjects, one covariate": Design((100, 100), covariates=1),
         "40 subjects, five covariates": Design((20, 20), covariates=5),
         "60 pairs, two covariates": Design((1, 1), strata=60, covariates=2),
+        "300 subjects in 40 uneven sites, a covariate": Special(
+            draw=designs.small_sites, has_common_odds=True
+        ),
         "40 pairs as a covariate": Design((1, 1), strata=40, strata_as="covariates"),
         "50 sites of 4 as a covariate": Design((2, 2), strata=50, strata_as="covariates"),
         "100 + 300, unequal slopes": Special(draw=designs.unequal_slopes),
+        "Effects vary over 20 centres, as strata": Special(
+            draw=designs.varying_effects, knows_effects=False
+        ),
+        "Effects vary over 20 centres, as strata and clusters": Special(
+            draw=partial(designs.varying_effects, cluster="centre"), knows_effects=False
+        ),
         "40 clusters of 10": Design((20, 20), members=10),
         "60 uneven clusters": Design((30, 30), members=8, uneven=True),
         "5 + 5 clusters of 20": Design((5, 5), members=20),
@@ -75,6 +92,7 @@ DESIGNS = Section(
         "15 + 15 balanced clusters, five covariates": Special(
             draw=designs.constrained_clusters
         ),
+        "32 clusters in 4 strata, two covariates": Special(draw=designs.stratified_clusters),
         "20 pairs of clusters": Design((1, 1), strata=20, members=10),
         "30 pairs of clusters, split by sex": Design((1, 1), strata=30, members=10, split=True),
         "Stepped wedge, 18 sites": Special(draw=designs.stepped_wedge),
@@ -93,24 +111,33 @@ DESIGNS = Section(
     },
     trial,
     2000,
-    most=dict.fromkeys(["Size", "Shift", "Rank"], 0.06),
-    least=dict.fromkeys(["Cuts", "Superiority", "Odds ratio"], 0.93),
-    costly={"Propensity weights": 4, "400 + 40, weights, rare top level": 4},
+    most=dict.fromkeys(ERRORS, 0.06),
+    least=dict.fromkeys(COVERAGES, 0.93),
+    costly={
+        "Propensity weights": 4,
+        "400 + 40, weights, rare top level": 4,
+        "3 doses in 10 centres": 1 / 4,
+        "All four together": 1 / 3,
+    },
+    exceptions={
+        "Propensity weights": ALWAYS_WARNS,
+        "400 + 40, weights, rare top level": ALWAYS_WARNS,
+        # With a term for each pair there is no odds ratio, and a note advises strata.
+        "40 pairs as a covariate": {"least": {"Cuts": 0.93, "Superiority": 0.93}},
+        # Strata alone test these centres, and must be seen to fail for centres at large.
+        "Effects vary over 20 centres, as strata": {"most": {}, "least": {"Default": 0.07}},
+    },
 )
 
 
 def further_trial(design, rng):
     data, options = design.rows(rng, 0)
     events = {
-        alternative.capitalize(): silent_rejection(
-            partial(fit, data, options, alternative=alternative)
-        )
+        alternative.capitalize(): rejects(partial(fit, data, options, alternative=alternative))
         for alternative in ("either", "two-sided")
     }
-    res, warned = watched(lambda: fit(*design.rows(rng, SHIFT)))
-    cuts, doubted = watched(res.cutpoints)
-    if warned or doubted:
-        return events | {"Cuts' odds ratios": True, "Dominance": False}
+    res, _ = watched(lambda: fit(*design.rows(rng, SHIFT)))
+    cuts, _ = watched(res.cutpoints)
     (first, second), levels = truth(design)[0], res.table.columns
     ratios, limits = (
         np.exp(logit(second) - logit(first)),
@@ -119,7 +146,7 @@ def further_trial(design, rng):
     events["Cuts' odds ratios"] = cuts_covered(cuts, levels, ratios, limits)
     # The bound claims a lead of -bound at every cut that the data have.
     least = (second - first)[levels[0] : levels[-1]].min(initial=1)
-    events["Dominance"] = len(levels) > 1 and -res.dominance().bound > least
+    events["Dominance"] = len(levels) > 1 and -watched(res.dominance)[0].bound > least
     return events
 
 
@@ -139,6 +166,44 @@ FURTHER = Section(
     },
     further_trial,
     2000,
-    most=dict.fromkeys(["Either", "Two-sided", "Dominance"], 0.065),
+    most=dict.fromkeys(["Either", "Two-sided", "Dominance"], 0.06),
     least={"Cuts' odds ratios": 0.93},
+    costly={"All four together": 1 / 3},
+)
+
+
+def odds_ratio_trial(design, rng):
+    generator, log_odds_ratio = design
+    data, options = generator.rows(rng, log_odds_ratio)
+    # The p-value is not used, so nothing need be resampled.
+    res, _ = watched(lambda: fit(data, options, method="asymptotic"))
+    effects, warned = watched(res.effects)
+    return {
+        "Warns": warned,
+        "No estimate": np.isnan(effects.loc["common_odds_ratio", "estimate"]),
+        "Covers": effect_covers(effects, "common_odds_ratio", np.exp(log_odds_ratio)),
+    }
+
+
+ODDS_RATIOS = Section(
+    "The adjusted odds ratio where maximum likelihood fails",
+    {
+        "40 uneven sites, a covariate, odds ratio 7.4": (Special(draw=designs.small_sites), 2),
+        "8 sites of 8, a covariate, odds ratio 2": (
+            Design((4, 4), strata=8, covariates=1),
+            SHIFT,
+        ),
+        "150 pairs, 2 levels, a covariate, odds ratio 2": (
+            Design((1, 1), strata=150, covariates=1, cuts=(0,)),
+            SHIFT,
+        ),
+        "100 + 200, the larger arm half as spread, a covariate": (
+            Special(draw=designs.unequal_spreads),
+            0,
+        ),
+    },
+    odds_ratio_trial,
+    2000,
+    most={"Warns": 0.01, "No estimate": 0.01},
+    least={"Covers": 0.93},
 )

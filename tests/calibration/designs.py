@@ -25,6 +25,7 @@ class Design:
     cluster_spread: float = 0.8
     split: bool = False  # each cluster is split between two strata, as by sex
     strata_as: str = "strata"  # or "covariates", or "cluster" for a crossover
+    knows_effects: bool = True  # whether `truth` gives the effects under a shift
 
     @property
     def has_common_odds(self):
@@ -82,7 +83,7 @@ class Special(Design):
 
     arms: tuple = (1, 1)
     draw: object = None
-    has_common_odds = False
+    has_common_odds: bool = False
 
     def comparable(self, rng, count):
         """Any two subjects; or with strata, a patient's two periods or two sites in one."""
@@ -164,6 +165,44 @@ def stepped_wedge(rng):
     value = rng.normal(0, 0.6, 18)[site] + 0.1 * (period - 4.5) + rng.logistic(size=900)
     data = pd.DataFrame({"arm": (period > site // 2) * 1, "site": site, "period": period})
     return value, data, {"strata": "period", "cluster": "site"}
+
+
+def small_sites(rng):
+    """300 subjects, randomised without regard to their 40 sites of 2 to 26."""
+    sizes = np.rint(np.geomspace(1.6, 19, 40)).astype(int)
+    sizes[-1] += 300 - sizes.sum()
+    site, x = np.repeat(np.arange(40), sizes), rng.normal(size=300)
+    value = 1.4 * np.sin(site) + x + rng.logistic(size=300)
+    data = pd.DataFrame({"arm": rng.permutation(300) % 2, "site": site, "x": x})
+    return value, data, {"strata": "site", "covariates": "x"}
+
+
+def unequal_spreads(rng):
+    """The larger arm has half the latent spread. By symmetry, the common odds ratio is 1."""
+    arm, x = np.repeat([0, 1], [100, 200]), rng.normal(size=300)
+    value = x + rng.logistic(size=300) / (1 + arm)
+    return value, pd.DataFrame({"arm": arm, "x": x}), {"covariates": "x"}
+
+
+def stratified_clusters(rng):
+    """32 clusters of 16 to 28 in four strata, with two covariates of the cluster."""
+    unit = np.repeat(np.arange(32), 16 + np.arange(32) * 5 % 13)
+    stratum, x = np.arange(32) // 8, rng.normal(size=(32, 2))
+    means = 0.3 * (stratum - 1.5) + 0.5 * x.sum(1) + rng.normal(0, 0.6, 32)
+    arms = rng.permuted(np.tile([0, 1], (4, 4)), axis=1).ravel()
+    data = pd.DataFrame(x[unit]).add_prefix("x")
+    options = {"covariates": list(data), "strata": "set", "cluster": "unit"}
+    data = data.assign(arm=arms[unit], set=stratum[unit], unit=unit)
+    return means[unit] + rng.logistic(size=len(unit)), data, options
+
+
+def varying_effects(rng, cluster=None):
+    """20 centres of 20 + 20, whose log odds ratios have a mean of 0 and an SD of 0.5."""
+    centre, arm = np.arange(800) // 40, np.arange(800) % 2
+    means, effects = rng.normal(0, 0.5, (2, 20))[:, centre]
+    value = means + effects * (arm - 0.5) + rng.logistic(size=800)
+    data = pd.DataFrame({"arm": arm, "centre": centre})
+    return value, data, {"strata": "centre", "cluster": cluster}
 
 
 @cache

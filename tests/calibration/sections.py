@@ -14,6 +14,7 @@ SECTIONS = [
     direction.ARMS,
     adjusted.DESIGNS,
     adjusted.FURTHER,
+    adjusted.ODDS_RATIOS,
     power.COMPARISON,
     planning.POWER,
 ]

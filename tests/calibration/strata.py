@@ -8,9 +8,13 @@ def fit(tables, **params):
     return watched(lambda: LROrderTest(solver="direct", **params).fit_strata(tables))[0]
 
 
-def size_trial(design, rng):
+def draw(design, rng):
     count, sizes, probs = design
-    tables = rng.multinomial(sizes, probs, (count, len(sizes)))
+    return rng.multinomial(sizes, probs, (count, len(sizes)))
+
+
+def null_trial(design, rng):
+    tables = draw(design, rng)
     res = fit(tables)
     return {
         "Plain": res.distribution.pvalue(res.statistic) <= ALPHA,
@@ -32,7 +36,7 @@ SIZES = Section(
         "50 strata of 40 + 40, 3 levels": (50, (40, 40), even(3)),
         "4 strata of 600 + 200, 20% risk": (4, (600, 200), [0.2, 0.8]),
     },
-    size_trial,
+    null_trial,
     2000,
     most=dict.fromkeys(["Default", "Auto", "Stochastic", "Order test"], 0.06),
     costly={"100 strata of 5,000 + 100, 7% risk": 2, "50 strata of 40 + 40, 3 levels": 4},

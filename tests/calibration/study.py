@@ -3,9 +3,10 @@
 import warnings
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from ordtest import OrdtestWarning, proportional_odds
 
@@ -22,17 +23,24 @@ class Section:
     trials: int
     most: dict = field(default_factory=dict)
     least: dict = field(default_factory=dict)
-    # Designs that cost so many times the others get so many times fewer trials.
+    # A design's number of trials is divided by this: over 1 if it is slow, and under 1 if a
+    # rate is near its bound.
     costly: dict = field(default_factory=dict)
+    # Designs that are known to miss the bounds, each with the `most` and `least` it must keep.
+    exceptions: dict = field(default_factory=dict)
+
+    def bounded_for(self, name):
+        """The section with the bounds that apply to this design."""
+        return replace(self, **self.exceptions.get(name, {}))
 
     def count(self, name, share=1.0):
-        return max(int(share * self.trials / self.costly.get(name, 1)), 1)
+        return max(round(share * self.trials / self.costly.get(name, 1)), 1)
 
     def rates(self, name, trials, part=0):
-        """Each event's rate, from a seed that depends on the names alone."""
+        """Each event's rate, among the trials where it is not NaN. The names give the seed."""
         rng = np.random.default_rng([zlib.crc32(f"{self.title}{name}".encode()), part])
         events = [self.trial(self.designs[name], rng) for _ in range(trials)]
-        return {key: float(np.mean([each[key] for each in events])) for key in events[0]}
+        return pd.DataFrame(events, dtype=float).mean().to_dict()
 
 
 def watched(call):
@@ -45,6 +53,11 @@ def watched(call):
         warnings.simplefilter("always", OrdtestWarning)
         result = call()
     return result, any("other direction" not in str(each.message) for each in caught)
+
+
+def rejects(call):
+    """Whether the result is significant, with or without a warning."""
+    return watched(call)[0].pvalue <= ALPHA
 
 
 def silent_rejection(call):
@@ -75,6 +88,12 @@ def covers(lower, upper, truth):
     return bool(
         np.all((np.asarray(lower) <= truth + 1e-12) & (truth - 1e-12 <= np.asarray(upper)))
     )
+
+
+def effect_covers(effects, name, truth):
+    """Whether a row of `effects()` covers the truth. Without an estimate it does not."""
+    estimate, lower, upper = effects.loc[name]
+    return not np.isnan(estimate) and covers(lower, upper, truth)
 
 
 def cuts_covered(cuts, levels, truth, columns=("lower", "upper")):

@@ -1,10 +1,10 @@
-"""One table: the size of every test, and the coverage of every interval."""
+"""One table: the type I error of every test, and the coverage of every interval."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from ordtest import LROrderTest
 from tests.calibration.study import (
@@ -13,7 +13,9 @@ from tests.calibration.study import (
     above,
     covers,
     cuts_covered,
+    effect_covers,
     even,
+    rejects,
     shifted,
     silent_rejection,
     superiority,
@@ -47,7 +49,7 @@ def draw(design, rng):
     return rng.multinomial(sizes, probs)
 
 
-def size_trial(design, rng):
+def null_trial(design, rng):
     table = draw(design, rng)
     # Fewer draws change only the precision of a conditional p-value.
     fit = partial(fit_table, n_resamples=999, rng=rng)
@@ -80,7 +82,7 @@ SIZES = Section(
         "5 doses of 30, 5% risk": ((30,) * 5, [0.05, 0.95]),
         "3 doses of 12, 3 levels": ((12,) * 3, even(3)),
     },
-    size_trial,
+    null_trial,
     4000,
     most=dict.fromkeys(["Default", "Either", "Two-sided", "Wilcoxon", *list(ORDERS)[1:]], 0.07)
     | {"Auto": 0.06},
@@ -140,13 +142,15 @@ def interval_trial(design, rng):
     effects, cuts, levels = res.effects(), res.cutpoints(), res.table.columns
     first, second = above(probs)
     ratios = np.exp(logit(second) - logit(first))
-    limits = {name: effects.loc[name, ["lower", "upper"]] for name in effects.index}
     local = res.odds_ratios().iloc[:1]
     kept = probs[:, np.asarray(levels[:2], dtype=int)]
+    # Where the cuts' odds ratios differ, symmetric distributions still have a common one of 1.
+    is_symmetric = np.allclose(probs, probs[:, ::-1])
+    common = 1 if is_symmetric else ratios[0]
     return {
-        "Superiority": covers(*limits["superiority"], superiority(probs)),
-        "Common odds ratio": covers(*limits["common_odds_ratio"], ratios[0])
-        if np.allclose(ratios, ratios[0])
+        "Superiority": effect_covers(effects, "superiority", superiority(probs)),
+        "Common odds ratio": effect_covers(effects, "common_odds_ratio", common)
+        if is_symmetric or np.allclose(ratios, common)
         else np.nan,
         "Differences, jointly": cuts_covered(cuts, levels, second - first),
         "Odds ratios, jointly": cuts_covered(
@@ -157,6 +161,11 @@ def interval_trial(design, rng):
             local["lower"], local["upper"], kept[0, 0] * kept[1, 1] / kept[0, 1] / kept[1, 0]
         ),
     }
+
+
+def logistic(scale):
+    """The chances of four levels, cut symmetrically from a logistic latent outcome."""
+    return np.diff(expit(np.array([-1.3, 0, 1.3]) / scale), prepend=0, append=1)
 
 
 INTERVALS = Section(
@@ -175,6 +184,11 @@ INTERVALS = Section(
         "100 + 15, near separation": ((100, 15), shifted([0.6, 0.3, 0.08, 0.02], 30)),
         "100 + 100, crossing": ((100, 100), [[0.05, 0.65, 0.3], [0.1, 0.42, 0.48]]),
         "100 + 20, one arm at both ends": ((100, 20), [[0.48, 0.04, 0.48], [0.05, 0.9, 0.05]]),
+        "100 + 200, the larger arm half as spread": ((100, 200), [logistic(1), logistic(0.5)]),
+        "10 + 10, nearly all controls at one level": (
+            (10, 10),
+            [[0.95, 0.03, 0.01, 0.01], [0.1, 0.3, 0.4, 0.2]],
+        ),
     },
     interval_trial,
     2000,
@@ -197,7 +211,7 @@ def boundary_trial(design, rng):
     if isinstance(boundary, float):
         res = quiet_fit(table, method="monte-carlo", n_resamples=1)
         has_cut = res.table.shape[1] > 1
-        return {"Error": has_cut and silent_rejection(lambda: res.dominance(boundary))}
+        return {"Error": has_cut and rejects(lambda: res.dominance(boundary))}
     steps, _ = watched(quiet_fit(table, n_resamples=199, rng=rng).step_down)
     return {"Error": steps["reject"].loc[boundary].any()}
 
@@ -256,4 +270,6 @@ BOUNDARIES = Section(
         "Step-down, 4 doses of 15, two differ": 4,
         "Step-down, 3 doses of 100, odds ratios 1, 2, 1": 2,
     },
+    # An end level that nobody reached hides a cut, and a warning says so.
+    exceptions={"Dominance, 25 + 25, margin 0.1, no risk": {"most": {"Error": 0.08}}},
 )
