@@ -1,6 +1,8 @@
 """Doubts that each row is one independent subject, as the other columns may show."""
 
 from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from ordtest._validation.counts import (
     counted,
     quoted,
 )
-from ordtest._validation.factors import determines
+from ordtest._validation.factors import determines, encode
 from ordtest._validation.frames import plain_column
 from ordtest._validation.long_format import Rows
 
@@ -25,10 +27,20 @@ MOST_CELLS = 1000
 _MOST_VISITS = 12
 _TIMES = words.Words(r"periods?|a?visits?|time|steps?|waves?|days?|weeks?|months?|years?")
 RESTARTS = "start again in each"
+# A column is taken for the unit of randomisation if finer units would so seldom have left one
+# group in each of its values. One that is not named like a site must meet the stricter bound,
+# and have several values in every group, which a dose or a recoding of the group has not.
+_CHANCE_IF_NAMED, _CHANCE_IF_UNNAMED = 0.05, 0.001
+_FEWEST_UNNAMED_UNITS = 3
+_SCREENED_ROWS = 5000
 _WITNESSES = (
     *(words.SUBJECTS, words.STUDY_NUMBERS, words.SITES, words.STRATA, words.IMPUTATIONS),
     *(words.COUNTS, words.SURVEY_WEIGHTS, words.WEIGHTS),
 )
+
+
+class _ForgottenCount(str):
+    """The doubt that rows are cells of a table, known by its class among a reader's notes."""
 
 
 def is_witness(name: Any) -> bool:
@@ -37,10 +49,19 @@ def is_witness(name: Any) -> bool:
 
 
 def doubt_rows(rows: Rows, remarks: Remarks) -> None:
-    """Run every check."""
+    """Run every check. Of the doubts about the independent unit, give the widest only."""
     if not rows.kept.any():
         return
-    units = _stacked_imputations(rows) or _repeated_subjects(rows) or _restarting_clusters(rows)
+    if rows.roles.imputation is not None:
+        # Each subject is meant to recur in every imputation, so look within one of them.
+        copies = encode(rows.data[rows.roles.imputation]).codes
+        rows = replace(rows, kept=rows.kept & (copies == copies[rows.kept][-1]))
+    units = (
+        _stacked_imputations(rows)
+        or _coarser_unit(rows)
+        or _repeated_subjects(rows)
+        or restarting_clusters(rows)
+    )
     for doubt in filter(None, [units, _forgotten_count(rows)]):
         remarks.doubt(doubt)
     if rows.roles.weight is None:
@@ -51,6 +72,11 @@ def _spare(rows: Rows) -> list[Any]:
     """The columns that the analysis does not use."""
     columns, used = rows.data.columns, rows.roles.names
     return [name for name in columns[~columns.duplicated(keep=False)] if name not in used]
+
+
+def _descriptive(rows: Rows) -> list[Any]:
+    """The columns that describe subjects, and are no part of the design."""
+    return list(dict.fromkeys([*_spare(rows), *rows.roles.covariates, *rows.roles.subgroups]))
 
 
 def _codes(rows: Rows, names: list[Any], start: Ints | None = None) -> Ints:
@@ -69,6 +95,8 @@ def _as_clusters(names: list[Any]) -> str:
 
 def _stacked_imputations(rows: Rows) -> str:
     """Copies of the data, one under another, as multiple imputation leaves them."""
+    if rows.roles.imputation is not None:
+        return ""
     for name in filter(words.IMPUTATIONS.name, [*_spare(rows), *rows.roles.names]):
         if name in (rows.roles.group, rows.roles.outcome):
             continue
@@ -77,23 +105,123 @@ def _stacked_imputations(rows: Rows) -> str:
         # The original rows may be more than the others; a flag has just two unequal parts.
         are_copies = len(sizes) > 1 and sizes.iloc[min(1, len(sizes) - 2) :].nunique() == 1
         if are_copies and sizes.iloc[-1] > 1:
-            first = min(map(str, sizes.index)).removesuffix(".0")
             return (
                 f"Column {quoted([name])} numbers {len(sizes):,} stacked copies of the data, "
-                "as from multiple imputation, so each subject was counted several times. Keep "
-                f"one (--where {name}={first}, or where= in read_table), or "
-                "analyse each and pool the estimates by Rubin's rules."
+                "as from multiple imputation, so each subject was counted several times. To "
+                f"pool them, use AdjustedOrderTest with imputation={name!r} "
+                f"(--imputation {name})."
             )
     return ""
 
 
-def _restarting_clusters(rows: Rows) -> str:
+def _coarser_unit(rows: Rows) -> str:
+    """A unit such as a school that always lies in one group, and is wider than the clusters."""
+    given = [name for name in rows.roles.cluster if name != rows.roles.group]
+    # Part of the columns in `cluster`: each alone, and all but one.
+    sizes = sorted({1, len(given) - 1}) if len(given) > 1 else []
+    candidates = [list(names) for size in sizes for names in combinations(given, size)]
+    candidates += [[name] for name in _screened(rows) if name not in rows.roles.cluster]
+    found = [
+        (count, names)
+        for names in candidates
+        # Strata are fixed by the design, and never assigned to a group.
+        if not all(words.STRATA.name(x) or x in rows.roles.strata for x in names)
+        and (count := _assigned_units(rows, names))
+    ]
+    if not found:
+        return ""
+    count, names = min(found, key=lambda each: each[0])
+    members = "clusters" if given else "subjects"
+    return (
+        f"Each of the {count:,} values of {quoted(names)} has only one value of "
+        f"{quoted([rows.roles.group])}, but the test takes the {members} that share one to be "
+        "independent. If whole units were assigned to the groups, the p-value may be far too "
+        f"small: use AdjustedOrderTest with {_as_clusters(names)}."
+    )
+
+
+def _screened(rows: Rows) -> list[Any]:
+    """The descriptive columns that, in a sample of rows, have ties and none across groups."""
+    names = [x for x in _descriptive(rows) if not _TIMES.occur_in(x)]
+    if not names:
+        return []
+    sample = np.flatnonzero(rows.kept)
+    if len(sample) > _SCREENED_ROWS:
+        sample = np.random.default_rng(0).choice(sample, _SCREENED_ROWS, replace=False)
+    group, passed = rows.group.codes[sample], []
+    for name in names:
+        # A column of lists has no ties to count.
+        with suppress(TypeError, NotImplementedError):
+            codes = encode(rows.data[name].iloc[sample]).codes
+            codes, groups = codes[codes >= 0], group[codes >= 0]
+            if determines(codes, groups) and len(np.unique(codes)) < len(codes):
+                passed.append(name)
+    return passed
+
+
+def _assigned_units(rows: Rows, names: list[Any]) -> int:
+    """The number of these columns' combinations, if each seems assigned whole; otherwise 0."""
+    is_known = np.all([encode(rows.data[name]).codes >= 0 for name in names], axis=0)
+    groups = np.count_nonzero(np.bincount(rows.group.codes[rows.kept]))
+    rows = replace(rows, kept=rows.kept & is_known)
+    unit, group = _codes(rows, names), rows.group.codes[rows.kept]
+    if not len(unit) or not determines(unit, group):
+        return 0
+    group_of = np.zeros(unit.max() + 1, int)
+    group_of[unit] = group
+    units_by_group = np.bincount(group_of)
+    units_by_group = units_by_group[units_by_group > 0]
+    if not 1 < groups == len(units_by_group) < len(group_of):
+        return 0
+
+    # Had each member of a unit been assigned alone, with the groups' shares p as its
+    # probabilities, a unit of m members would lie in one group with probability sum(p ** m).
+    members = _members(rows, unit)
+    shares = np.bincount(group_of, members) / members.sum()
+    sizes, times = np.unique(members, return_counts=True)
+    chance = np.prod((shares ** sizes[:, None]).sum(axis=1) ** times)
+    is_site = words.SITES.occur_in(names[0]) and not words.GROUPS.occur_in(names[0])
+    if is_site or names[0] in rows.roles.cluster:
+        return len(group_of) if chance < _CHANCE_IF_NAMED else 0
+    is_clear = chance < _CHANCE_IF_UNNAMED and members.mean() >= 2
+    are_many = units_by_group.min() >= _FEWEST_UNNAMED_UNITS
+    return len(group_of) if is_clear and are_many and not _is_measured(rows, names[0]) else 0
+
+
+def _members(rows: Rows, unit: Ints) -> Ints:
+    """The number of clusters in each unit; without clusters, of subjects or else of rows."""
+    if rows.roles.cluster:
+        member = _codes(rows, rows.roles.cluster, unit)
+    elif identifiers := list(_identifiers(rows).values()):
+        subject = pd.factorize(plain_column(identifiers[0])[rows.kept])[0]
+        member = pd.factorize(unit * (subject.max() + 2) + subject + 1)[0]
+    else:
+        return np.bincount(unit)
+    unit_of = np.zeros(member.max() + 1, int)
+    unit_of[member] = unit
+    return np.bincount(unit_of)
+
+
+def _is_measured(rows: Rows, name: Any) -> bool:
+    """Whether a column is a time or a measurement, such as an age that was cut into groups."""
+    column = encode(rows.data[name]).keep(rows.kept).compact()
+    numbers = np.array([words.label_number(label) for label in column.labels], float)
+    if np.isnan(numbers).any():
+        return pd.api.types.infer_dtype(column.labels).startswith(("date", "time", "period"))
+    if (numbers % 1).any():
+        return True
+    ranges = pd.Series(numbers[column.codes]).groupby(rows.group.codes[rows.kept])
+    is_cut = (np.sort(ranges.max())[:-1] < np.sort(ranges.min())[1:]).all()
+    # Units too may be numbered group by group, but then each one's rows mostly stand together.
+    return bool(is_cut and np.count_nonzero(np.diff(column.codes)) >= 2 * len(numbers))
+
+
+def restarting_clusters(rows: Rows) -> str:
     """Clusters that are numbered within each site or stratum, and so were run together."""
     roles = rows.roles
     if not roles.cluster:
         return ""
-    others = [*_spare(rows), *roles.covariates]
-    named = [x for x in others if words.SITES.name(x) or words.STRATA.name(x)]
+    named = [x for x in _descriptive(rows) if words.SITES.name(x) or words.STRATA.name(x)]
     outer = [name for name in [*roles.strata, *named] if name not in roles.cluster]
     cluster = _codes(rows, roles.cluster) if outer else np.empty(0, int)
     for name in outer:
@@ -167,7 +295,7 @@ def _repeated_subjects(rows: Rows) -> str:
 
 def _identifiers(rows: Rows, kind: words.Words = words.SUBJECTS) -> dict[Any, pd.Series]:
     """The columns and index levels that are named like a subject's identifier."""
-    index, names = rows.data.index, [*_spare(rows), *rows.roles.covariates]
+    index, names = rows.data.index, _descriptive(rows)
     found = {name: rows.data[name] for name in names if kind.name(name)}
     for level, name in enumerate(index.names):
         if kind.name(name) and name not in rows.data.columns:
@@ -215,7 +343,8 @@ def _forgotten_count(rows: Rows) -> str:
         if _holds_counts(rows, name) and not _identifiers(rows) and not _is_a_stage(rows, name):
             return _forgotten(f"Column {quoted([name])} looks like counts", name)
     # The reader may have said this already, and could name the column.
-    is_said = any("(--count)" in note for note in rows.data.attrs.get(READER_NOTES, ()))
+    notes = rows.data.attrs.get(READER_NOTES, ())
+    is_said = any(isinstance(note, _ForgottenCount) for note in notes)
     filled = 0 if is_said else _filled(rows, [*roles.strata, roles.group, roles.outcome])
     if filled <= 0.7:
         return ""
@@ -247,7 +376,7 @@ def _is_a_stage(rows: Rows, name: Any) -> bool:
 
 def _forgotten(sign: str, name: Any) -> str:
     option = "count" if name is None else f"count={name!r}"
-    return (
+    return _ForgottenCount(
         f"{sign}, but each row was taken for one subject. If the rows are cells of a table, "
         f"name the column of counts with {option} (--count)."
     )

@@ -310,7 +310,7 @@ def test_advice_on_clusters_names_every_column(visits):
 def test_stacked_imputations(name):
     rows = as_rows([1, 2, 3])
     stacked = pd.concat([rows.assign(**{name: i}) for i in range(4)])
-    assert f"--where {name}=0" in entered(stacked)[1].doubts[0]
+    assert f"imputation={name!r} (--imputation {name})" in entered(stacked)[1].doubts[0]
     assert entered(rows.assign(**{name: rows.index < 9}))[1].doubts == []
 
 
