@@ -1,4 +1,9 @@
-"""The outcome as columns of residuals, `y`: one for each cut, or for ranks, or both."""
+"""The outcome as a matrix `y` of residuals, of shape (rows, columns), for the score to sum.
+
+A cut is the boundary between two neighbouring levels. `y` has a column for each cut, or one
+column of ranks, or a blend of the two. No fit here uses the groups, so `y` stays the same when
+they are permuted.
+"""
 
 import numpy as np
 
@@ -8,14 +13,15 @@ from ordtest._common.arrays import Floats
 from ordtest._common.checks import MAX_ADJUSTED_ENTRIES, MAX_ODDS_RATIOS
 from ordtest._core.wilcoxon import rank_scores
 
+# A standard deviation below this is rounding error.
 _NO_SPREAD = 1e-9
 
 
 def cuts(design: Design) -> Floats:
-    """The indicators of being above each cut, less their fit on strata and covariates.
+    """Return the indicators of being above each cut, less their fit on strata and covariates.
 
-    Strata that are summed may have more cuts than the adjusted test takes. Evenly spaced
-    ones then give their direction.
+    `LROrderTest.fit_strata` takes its direction from these columns, and accepts more levels
+    than the adjusted test does. If there are too many cuts, an evenly spaced subset is used.
     """
     groups, levels = design.shape
     most = min(MAX_ODDS_RATIOS // (groups - 1), MAX_ADJUSTED_ENTRIES // len(design.level))
@@ -25,7 +31,11 @@ def cuts(design: Design) -> Floats:
 
 
 def ranks(design: Design) -> Floats:
-    """One column: with strata alone van Elteren's ranks, and otherwise the rank residuals."""
+    """Return one column of rank scores.
+
+    With strata alone they are van Elteren's (1960). Otherwise they are the rank residuals of a
+    proportional odds fit without the group (Li & Shepherd, 2012).
+    """
     if not design.has_strata_alone:
         return design.residuals(rank_residuals(design)[:, None])
     totals = design.tables().sum(1)
@@ -35,10 +45,11 @@ def ranks(design: Design) -> Floats:
 
 
 def towards_ranks(design: Design, y: Floats) -> Floats:
-    """Each column plus the rank residuals, both at unit spread: the cone for a shift.
+    """Return the columns for `expect="shift"`: each column of `y` plus the rank residuals.
 
-    Equal parts are our choice. They keep nearly all of a rank test's power under
-    proportional odds, and much of the cuts' own at one end.
+    Both are first scaled to a variance of 1. Giving them equal weight is our own choice. It
+    keeps nearly all of a rank test's power under proportional odds, and much of the power of
+    `y` against an effect at one end of the scale.
     """
     residuals = design.residuals(rank_residuals(design)[:, None])
     scales = unit_scales(design, y)
@@ -46,9 +57,11 @@ def towards_ranks(design: Design, y: Floats) -> Floats:
 
 
 def level_steps(design: Design, mix: Floats, is_shift: bool) -> Floats:
-    """The rise in score at each cut, for a mix of the columns of `cuts` or `towards_ranks`.
+    """Convert weights on the columns into the rise in a level's score at each cut.
 
-    Mid-ranks stand for the rank residuals, which they equal where nothing is adjusted for.
+    `mix` weighs the columns of `towards_ranks` if `is_shift`, and otherwise those of `cuts`.
+    Mid-ranks stand in for the rank residuals, to which they are proportional if nothing is
+    adjusted for.
     """
     if not is_shift:
         return mix
@@ -59,6 +72,6 @@ def level_steps(design: Design, mix: Floats, is_shift: bool) -> Floats:
 
 
 def unit_scales(design: Design, y: Floats) -> Floats:
-    """What brings each column to unit spread; 0 for one that does not vary."""
+    """Return 1 over each centred column's standard deviation, or 0 if it does not vary."""
     spreads = np.sqrt(np.einsum("i,ij,ij->j", design.mass, y, y) / design.mass.sum())
     return np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > _NO_SPREAD)

@@ -1,4 +1,4 @@
-"""From a score and its covariance to the statistic and its null distribution."""
+"""From a score U and its covariance V to the statistic and its null distribution."""
 
 from functools import cached_property
 
@@ -9,16 +9,23 @@ from ordtest._core.chibar import ChiBarSquared, from_weights, simulated
 from ordtest._core.projection import Cone
 from ordtest._core.simulated_weights import orthant_sampler
 
+# An eigenvalue below this share of the largest is rounding error.
 _NO_INFORMATION = 1e-10
 # A statistic this small is rounding error in a score of 0, whose p-value is 1.
 _ZERO = 1e-20
 
 
 class ScoreCone:
-    """V = B'B and U = B'z for a standard normal z, with a column of B for each score.
+    """The one-sided score test of Silvapulle and Silvapulle (1995), for any V.
 
-    The largest squared z of any non-negative mix of the scores is the squared length of
-    z's projection on the cone of those columns. That holds for a singular V too.
+    The statistic is the largest (c'U)**2 / c'Vc over weights c >= 0 with c'U > 0, or else 0.
+    Write V = B'B and U = B'z, where z is standard normal under the null and has V's rank as its
+    length. The columns of B, one for each score, are the edges of a cone. The statistic is the
+    squared length of z's projection on that cone, so its distribution is chi-bar-squared, even
+    if V is singular.
+
+    `informative` marks the scores that vary; the others are ignored. In the methods, `sign` is
+    1 to test U, -1 to test -U, and 0 for the unordered statistic z'z.
     """
 
     def __init__(self, covariance: Floats, informative: Bools) -> None:
@@ -34,7 +41,7 @@ class ScoreCone:
         self._cone = Cone(self._edges[:, self._needed])
 
     def _extreme_edges(self) -> list[int]:
-        """Leave out each score that is a non-negative mix of others."""
+        """Return the positions of the edges that are no non-negative combination of others."""
         from scipy.optimize import nnls
 
         needed = list(range(len(self._used)))
@@ -47,7 +54,7 @@ class ScoreCone:
         return needed
 
     def statistics(self, scores: Floats, sign: int) -> Floats:
-        """The statistic of each line of `scores`; for a sign of 0, of any difference."""
+        """Return the statistic of each row of `scores`, whose shape is (draws, scores)."""
         z = self._whitened(scores)
         if sign and self.rank:
             z = self._cone.coefficients(sign * z) @ self._edges[:, self._needed].T
@@ -55,7 +62,7 @@ class ScoreCone:
         return np.where(values > _ZERO, values, 0.0)
 
     def best_mix(self, score: Floats, sign: int) -> Floats:
-        """The non-negative weights on the scores that give the statistic."""
+        """Return the weights c >= 0 at which one score vector attains its statistic."""
         mix = np.zeros(self._size)
         if self.statistics(score[None], sign)[0]:
             found = self._cone.coefficients(sign * self._whitened(score[None]))[0]
@@ -78,4 +85,5 @@ class ScoreCone:
         return ChiBarSquared.from_cov((inverse + inverse.T) / 2)
 
     def _whitened(self, scores: Floats) -> Floats:
+        """Return z for each row of `scores`, in the shape (draws, rank)."""
         return (scores[:, self._used] / self._sd) @ self._whitening

@@ -1,7 +1,12 @@
 """Two groups' effects, averaged over strata and adjusted for covariates.
 
-Each effect is a weighted mean of the strata's differences in some value. Its variance is
-the sum of squares of the independent units' influences on that mean.
+Each effect is a weighted mean, over strata, of the difference between the groups' means of some
+value: the indicator of being above a cut, or a subject's placement among the other group. Its
+variance is a sandwich: the sum of squares of the independent units' influences on that mean.
+The units are subjects, clusters or whole strata.
+
+In the methods, `weights` has an entry for each stratum, and sums to 1. The choice of units and
+the safeguards for small samples are our own rules, which docs/calibration.md checks.
 """
 
 from functools import cached_property
@@ -22,22 +27,27 @@ from ordtest._effects.sandwich import FEWEST_DF, SEVERAL_STRATA, small_sample_te
 from ordtest._effects.shares import Shares, cut_correlations, shares_above
 from ordtest._effects.superiority import Superiority, placements, table_superiority
 
-# If a group typically has fewer units than this in a stratum, the strata are the units.
+# If a group typically has fewer units than this in a stratum, their variance cannot be
+# estimated there, and whole strata serve as the independent units.
 _FEW_IN_A_CELL = 4
-# Clusters that a group needs: always, and if more than this share is at one level.
-_FEWEST_CLUSTERS, _FEWEST_FOR_RARE, _NEARLY_ALL = 3, 10, 0.9
-# Below this, counting the units overstates the degrees of freedom enough to matter.
-_FEW_DF = 20
-# An imbalance of the covariates that chance gives less often than this is the design's.
-_CHANCE = 1e-3
-# With fewer subjects than this on one side of a cut, its own variance is no guide.
+# Intervals need this many clusters in each group.
+_FEWEST_CLUSTERS = 3
+# They need this many if more than this share of the subjects is at one level.
+_FEWEST_FOR_RARE, _NEARLY_ALL = 10, 0.9
+# Below this, counting the units overstates the degrees of freedom, so Bell and McCaffrey's are
+# used instead.
+_LEAST_COUNTED_DF = 20
+# An imbalance of the covariates with a p-value below this is taken to be by design.
+_IMBALANCE_PVALUE = 1e-3
+# With fewer subjects than this on one side of a cut, its estimated variance is unreliable.
 _RARE = 5
-# A variance that strata or covariates have shrunk keeps this many squared subjects.
-_LEAST_DISCORDANT = 1.5
+# If few subjects differ from their matches, the estimated variance can be near 0. So it gains
+# the contribution of this many such subjects, up to the unadjusted variance.
+_ADDED_DISCORDANT = 1.5
 
 
 class AdjustedEffects:
-    """The second group against the first, in a design where some stratum has both."""
+    """The second group against the first. Some stratum of the design must have both."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._basis = design, design.covariate_space.basis
@@ -47,20 +57,29 @@ class AdjustedEffects:
         fewest = members.reshape(-1, 2).min(1)
         shares = self._products / self._totals
         self._weights = shares / shares.sum()
+        # Each row's independent unit, or None if every subject is one.
         self._units: Ints | None = design.cluster
-        self._count = 2 * float(clusters_by_group(design).min())
-        # Centring m units leaves (m - 1) / m of their variance.
-        self._within = np.sqrt(members / np.maximum(members - 1, 1))
-        # A lone unit leaves none, and its stratum's whole difference must stand in.
-        self._between = np.where(fewest == 1, np.sqrt(design.units_in(design.stratum, 0)), 1)
+        self._unit_count = 2 * float(clusters_by_group(design).min())
+        # A row's influence has a part within its stratum and group, and a part between
+        # strata. Centring m units leaves (m - 1) / m of the first part's variance.
+        self._within_factors = np.sqrt(members / np.maximum(members - 1, 1))
+        # A group with one unit in a stratum has no part within, so the stratum's deviation
+        # from the mean difference must carry all of its variance.
+        self._between_factors = np.where(
+            fewest == 1, np.sqrt(design.units_in(design.stratum, 0)), 1
+        )
         if self._strata_are_units(fewest, shares):
-            self._units, self._count = design.stratum, effective_number(shares)
-            self._between = np.ones(design.strata)
+            self._units, self._unit_count = design.stratum, effective_number(shares)
+            self._between_factors = np.ones(design.strata)
         elif design.cluster is None:
-            self._count = 2 * float(self._sizes(self._weights).min())
+            self._unit_count = 2 * float(self._effective_sizes(self._weights).min())
 
     def _strata_are_units(self, fewest: Floats, shares: Floats) -> bool:
-        """Whether the strata are many, small and independent of each other."""
+        """Whether the strata are many, small and independent of each other.
+
+        For each stratum, `fewest` is the smaller group's number of units, and `shares` is its
+        weight.
+        """
         design = self._design
         is_small = np.average(1 / np.maximum(fewest, 1), weights=shares) > 1 / _FEW_IN_A_CELL
         if not is_small or design.compares.sum() < SEVERAL_STRATA:
@@ -76,53 +95,63 @@ class AdjustedEffects:
 
     @cached_property
     def _df(self) -> float:
-        df = max(self._count - 2 - self._basis.shape[1], FEWEST_DF)
+        """The degrees of freedom of the intervals' t quantile."""
+        df = max(self._unit_count - 2 - self._basis.shape[1], FEWEST_DF)
         if self._design.can_shuffle:
             return df
-        _, careful = self._small_sample_terms
-        return min(df, careful) if careful < _FEW_DF else df
+        _, adjusted_df = self._small_sample_terms
+        return min(df, adjusted_df) if adjusted_df < _LEAST_COUNTED_DF else df
 
     @property
     def _is_crossed_by_few_clusters(self) -> bool:
-        """Whether clusters change group, as in a stepped wedge, where the effect takes one."""
+        """Whether the clusters are few and some have both groups, as in a stepped wedge."""
         design = self._design
-        if design.cluster is None or self._df >= _FEW_DF:
+        if design.cluster is None or self._df >= _LEAST_COUNTED_DF:
             return False
         return bool(design.units_in(design.group, 2).sum() > design.cluster.max() + 1)
 
     @property
     def _small_sample_factor(self) -> float:
-        """For the degrees of freedom that the covariates, and the strata's mean, take."""
+        """The factor n / (n - p) on the sandwich, for n units and p fitted terms.
+
+        The terms are the covariates, and also the mean effect where it is estimated within the
+        units: when they are strata, or few clusters that have both groups.
+        """
         used = self._basis.shape[1] + (self._units is self._design.stratum)
-        count = self._design.count.sum() if self._units is None else self._count
+        count = self._design.count.sum() if self._units is None else self._unit_count
         if self._design.strata > 1 and self._is_crossed_by_few_clusters:
             count, used = self._df + 1 + used, used + 1
         return float(count / max(count - used, 1))
 
     def _coefficients(self, weights: Floats) -> Floats:
-        """Each row's share of its group's mean, for these weights of the strata."""
+        """Return each row's weight in its own group's mean over all strata."""
         design = self._design
         return design.mass * weights[design.stratum] / design.sizes.ravel()[design.cell]
 
-    def _sizes(self, weights: Floats) -> Floats:
-        """The two groups' effective numbers of independent subjects."""
+    def _effective_sizes(self, weights: Floats) -> Floats:
+        """Return the two groups' effective numbers of subjects, ignoring any clusters."""
         design = self._design
         return 1 / np.bincount(design.group, self._coefficients(weights) ** 2 / design.count)
 
     def _table(self, weights: Floats) -> Floats:
-        """The groups' standardised distributions, scaled to their effective sizes."""
+        """Return the groups' distributions, averaged over strata, as effective counts."""
         design = self._design
         cells = design.group * design.shape[1] + design.level
         shares = np.bincount(cells, self._coefficients(weights), 2 * design.shape[1])
-        return shares.reshape(2, -1) * self._sizes(weights)[:, None]
+        return shares.reshape(2, -1) * self._effective_sizes(weights)[:, None]
 
     def _estimate(self, values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The weighted mean difference in each column, and the covariance of those."""
+        """Return the mean difference in each column of `values`, and their covariance matrix.
+
+        `values` has the shape (rows, columns).
+        """
         design, sizes = self._design, self._design.sizes.ravel()
         signed = (
-            self._coefficients(weights) * (2 * design.group - 1) * self._within[design.cell]
+            self._coefficients(weights)
+            * (2 * design.group - 1)
+            * self._within_factors[design.cell]
         )
-        share = design.mass * (self._between * weights / self._totals)[design.stratum]
+        share = design.mass * (self._between_factors * weights / self._totals)[design.stratum]
         estimates = np.empty(values.shape[1])
         influences: Floats = np.empty(values.shape, order="F")
         for j, column in enumerate(values.T):
@@ -140,7 +169,12 @@ class AdjustedEffects:
 
     @cached_property
     def shares(self) -> Shares:
-        """Differences are the group's coefficients: with strata alone, Mantel-Haenszel's."""
+        """The groups' adjusted shares above each cut, with their effective sample sizes.
+
+        Each difference is the group's coefficient in a least-squares fit of the cut's indicator
+        on group, strata and covariates. With strata alone, that is the Mantel-Haenszel risk
+        difference.
+        """
         design, weights = self._design, self._weights
         cuts = indicators(design.level, design.shape[1])
         if self._is_confounded:
@@ -150,7 +184,9 @@ class AdjustedEffects:
             difference, covariance = self._estimate(values, weights)
         table = self._table(weights)
         sizes = table.sum(1, keepdims=True)
-        above = _falling(_apart(shares_above(table), difference.clip(-1, 1), sizes))
+        above = _non_increasing(
+            _with_difference(shares_above(table), difference.clip(-1, 1), sizes)
+        )
         variances = np.diag(covariance)
         effects = self._design_effects(above, sizes, inflation * variances)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -159,22 +195,30 @@ class AdjustedEffects:
         return Shares(above, sizes / effects, correlations, self._df)
 
     def _without_covariates(self, columns: np.ndarray) -> tuple[Floats, float]:
-        """The columns less the covariates' part in a fit with the group, and its cost."""
+        """Return the columns less the covariates' fitted part, and a variance inflation factor.
+
+        The fit includes the group. The factor is 1 / (1 - R**2), for the group regressed on the
+        covariates.
+        """
         design, values = self._design, np.array(columns, dtype=float, order="F")
         if not self._basis.size:
             return values, 1.0
         group = design.centred(design.group[:, None])[:, 0]
-        rest = design.residuals(design.group[:, None])[:, 0]
-        left = max(float(design.mass @ rest**2), 1e-300)
+        group_residuals = design.residuals(design.group[:, None])[:, 0]
+        squares = max(float(design.mass @ group_residuals**2), 1e-300)
         for column in values.T:
-            slope = (design.mass * rest) @ column / left
+            slope = (design.mass * group_residuals) @ column / squares
             column -= self._basis @ ((design.mass * (column - slope * group)) @ self._basis)
-        return values, float(design.mass @ group**2 / left)
+        return values, float(design.mass @ group**2 / squares)
 
     def _design_effects(self, above: Floats, sizes: Floats, variances: Floats) -> Floats:
-        """Each cut's variance over the binomial one, guarded where it may have collapsed."""
+        """Return each cut's design effect: its variance over the binomial one (Kish, 1965).
+
+        Where few subjects lie on one side of a cut, its design effect is at least 1. With
+        clusters, it is also at least that of every other cut.
+        """
         binomial = (above * (1 - above) / sizes).sum(0)
-        guarded = _guarded(variances, binomial, _LEAST_DISCORDANT * (sizes**-2.0).sum())
+        guarded = _padded_variance(variances, binomial, _ADDED_DISCORDANT * (sizes**-2.0).sum())
         effects = np.divide(guarded, binomial, out=np.ones_like(binomial), where=binomial > 0)
         rare = (np.minimum(above, 1 - above) * sizes).min(0) < _RARE
         floor = 1.0 if self._design.cluster is None else effects.max(initial=1)
@@ -182,29 +226,34 @@ class AdjustedEffects:
 
     @cached_property
     def superiority(self) -> Superiority:
-        """The strata's own, with van Elteren's weights and Koch's adjustment for covariates."""
+        """The mean of the strata's probabilities of superiority, adjusted for covariates.
+
+        A stratum of n1 + n2 subjects has van Elteren's (1960) weight, n1 n2 / (n1 + n2 + 1).
+        """
         design = self._design
         weights = self._products / (self._totals + 1)
         weights /= weights.sum()
         tables = design.tables()
         places = placements(tables)
         own = (places[:, 1] * tables[:, 1]).sum(1) / np.maximum(design.sizes[:, 1], 1e-300)
-        # These values have the means 0 and theta in the two groups, and theta's influences.
+        # `own` is each stratum's superiority. After this shift the placements have a mean of 0
+        # in the first group and `own` in the second, so superiority is a difference of means.
         places[:, 0] += own[:, None] - 1
         values = places[design.stratum, design.group, design.level]
-        estimate, variance, cost = self._koch(values, weights)
+        estimate, variance, inflation = self._koch(values, weights)
         table = self._table(weights)
-        floor = _LEAST_DISCORDANT / 4 * (table.sum(1) ** -2.0).sum()
+        floor = _ADDED_DISCORDANT / 4 * (table.sum(1) ** -2.0).sum()
         plain = np.nan_to_num(table_superiority(table).se) ** 2
-        least = float(np.sqrt(_guarded(cost * variance, plain, floor)))
+        least = float(np.sqrt(_padded_variance(inflation * variance, plain, floor)))
         estimate = float(np.clip(estimate, 0, 1))
-        size = self._bounding_size(weights) / float(cost)
+        size = self._bounding_size(weights) / float(inflation)
         return Superiority(estimate, variance**0.5, table, self._df, least, size)
 
     def _bounding_size(self, weights: Floats) -> float:
-        """Return an n for which superiority's variance is at most p(1 - p) / n, or else 0.
+        """Return an n for which superiority's variance is at most p(1 - p) / n at any true p.
 
-        In each stratum that holds for the smaller group's number of independent subjects.
+        Within a stratum, the smaller group's number of subjects is such an n. Return 0 with
+        clusters or weights, where no bound is known.
         """
         design = self._design
         if not design.can_shuffle:
@@ -216,7 +265,13 @@ class AdjustedEffects:
         return float((1 - self._basis.shape[1] / subjects) / by_cell.max(1).sum())
 
     def _koch(self, values: Floats, weights: Floats) -> tuple[float, float, Floats]:
-        """The difference at equal covariates, its variance, and the slopes' cost to that."""
+        """Return the mean difference at equal covariates, its variance, and a factor on that.
+
+        This is the nonparametric covariance adjustment of Koch, Tangen, Jung and Amara (1998).
+        The difference in `values` is regressed on the differences in the covariates, which
+        randomisation makes 0 on average. The factor allows for the slopes having been
+        estimated.
+        """
         if self._is_confounded:
             found, covariance = self._regression(values[:, None])
         else:
@@ -224,37 +279,50 @@ class AdjustedEffects:
         precision = np.linalg.pinv(covariance[1:, 1:], hermitian=True)
         slopes = precision @ covariance[1:, 0]
         variance = float(max(covariance[0, 0] - slopes @ covariance[1:, 0], 0))
-        # The slopes are estimated too, which costs more the further apart the groups are.
-        cost = 1 + found[1:] @ precision @ found[1:] / self._df
-        return found[0] - slopes @ found[1:], variance, cost
+        # The slopes' own error matters more, the more the groups' covariates differ.
+        inflation = 1 + found[1:] @ precision @ found[1:] / self._df
+        return found[0] - slopes @ found[1:], variance, inflation
 
     @cached_property
     def _is_confounded(self) -> bool:
-        """Whether the clusters' covariates differ by design, as periods in a stepped wedge do.
+        """Whether the groups' covariates differ by design, as periods do in a stepped wedge.
 
-        Koch's slopes come from how the clusters' imbalances vary, and cannot reach across an
-        imbalance that all of them share. Those of least squares can.
+        This is Hotelling's test over clusters. Koch's slopes come from how the imbalance varies
+        between clusters, so they cannot correct an imbalance that all clusters share. Least
+        squares can.
         """
         if self._design.cluster is None or not (count := self._basis.shape[1]):
             return False
         imbalance, covariance = self._estimate(self._basis, self._weights)
         covariance += 1e-9 / self._totals.sum() ** 2 * np.eye(count)
         hotelling = imbalance @ np.linalg.solve(covariance, imbalance)
-        return bool(fdtrc(count, max(self._count - count, 1), hotelling / count) < _CHANCE)
+        return bool(
+            fdtrc(count, max(self._unit_count - count, 1), hotelling / count)
+            < _IMBALANCE_PVALUE
+        )
 
     def _regression(self, values: np.ndarray) -> tuple[Floats, Floats]:
-        """The group's coefficients by least squares, and their covariance over clusters."""
+        """Return the group's least-squares coefficient in each column, and their sandwich."""
         design = self._design
         assert design.cluster is not None
-        rest, residuals = design.residuals(design.group[:, None]), design.residuals(values)
-        pulls = design.mass * rest[:, 0] / (design.mass @ rest[:, 0] ** 2 + 1e-300)
-        slopes = pulls @ residuals
-        influences = sums_by(design.cluster, pulls[:, None] * (residuals - rest * slopes))
+        group_residuals, residuals = (
+            design.residuals(design.group[:, None]),
+            design.residuals(values),
+        )
+        coefficients = (
+            design.mass
+            * group_residuals[:, 0]
+            / (design.mass @ group_residuals[:, 0] ** 2 + 1e-300)
+        )
+        slopes = coefficients @ residuals
+        influences = sums_by(
+            design.cluster, coefficients[:, None] * (residuals - group_residuals * slopes)
+        )
         return slopes, influences.T @ (self._small_sample_terms[0][:, None] * influences)
 
     @property
     def doubt(self) -> str:
-        """A sentence to warn of, if the intervals may be too narrow on this design."""
+        """The text of a warning if the intervals may be too narrow on this design, or empty."""
         design = self._design
         if design.cluster is None:
             return ""
@@ -270,26 +338,34 @@ class AdjustedEffects:
         return ""
 
 
-def _guarded(variance: Floats, plain: Floats, allowance: float) -> Floats:
-    """Few discordant subjects make a variance too small: add to it, up to the plain one."""
+def _padded_variance(variance: Floats, plain: Floats, allowance: float) -> Floats:
+    """Return `variance` plus `allowance`, but add no more than brings it up to `plain`."""
     return np.maximum(variance, np.minimum(plain, variance + allowance))
 
 
-def _apart(above: Floats, difference: Floats, sizes: Floats) -> Floats:
-    """Shares with the pooled mean of `above`, or the nearest in range, and this difference."""
+def _with_difference(above: Floats, difference: Floats, sizes: Floats) -> Floats:
+    """Return shares that differ by `difference`, and have the pooled share of `above`.
+
+    `above` has the shape (2, cuts). Shares that would leave the range 0 to 1 are moved together
+    into it.
+    """
     pooled = (sizes * above).sum(0) / sizes.sum()
     first = pooled - difference * sizes[1] / sizes.sum()
-    # A group with nobody on one side keeps that, or its odds ratio would be arbitrary.
+    # A share of exactly 0 or 1 is kept, since any small change would decide the odds ratio.
     at_an_end = (above == 0) | (above >= 1 - 1e-12)
     first = np.select(at_an_end, [above[0], above[1] - difference], first)
     first = first.clip(np.maximum(-difference, 0), np.minimum(1 - difference, 1))
-    # Rounding must not leave a trace of a subject where there is none.
+    # Rounding error must not turn a share of 0 into a tiny positive one.
     found = np.array([first, first + difference]).clip(0, 1)
     return np.where(np.abs(found - above) < 1e-12, above, found)
 
 
-def _falling(above: Floats) -> Floats:
-    """The nearest shares that never rise along the scale, as adjusting cut by cut lets them."""
+def _non_increasing(above: Floats) -> Floats:
+    """Return each group's shares, by isotonic regression if they rise along the scale.
+
+    Shares above successive cuts cannot truly rise, but adjusting each cut separately can make
+    them.
+    """
     from scipy.optimize import isotonic_regression
 
     if (np.diff(above) <= 0).all():

@@ -41,7 +41,6 @@ _UNEQUAL_GROUPS = 1.25
 # A variance that is too small by this share costs a 95% interval about a point of coverage.
 _EXCESS_VARIANCE = 0.1
 _SEPARATION = "given the strata and covariates, the groups do not overlap (separation)"
-_NO_CONVERGENCE = "the proportional odds fit did not converge"
 _SANDWICH_NOTE = (
     "The groups are unequal in number and seem to differ in spread, so the common odds ratio's "
     "interval uses the sandwich variance, which is larger than the model's."
@@ -95,7 +94,10 @@ class CommonOddsRatio:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _InThinTable(CommonOddsRatio):
-    """Each limit is the further of Wald's and the profile likelihood's."""
+    """The odds ratio where every cut has a small cell, so that Wald's limits can fail.
+
+    Each limit is the further of Wald's and the profile likelihood's.
+    """
 
     table: Floats
     loglik: float
@@ -178,6 +180,7 @@ def adjusted_odds_ratio(design: Design) -> CommonOddsRatio:
     strata = effective_number(by_stratum)
     # Five strata of somewhat unequal sizes are in effect only four.
     if strata >= SEVERAL_STRATA - 1 and by_stratum.mean() <= _BIASING_STRATUM_SIZE:
+        # Maximum likelihood remains the fallback, if covariates make this method unsuitable.
         is_better = strata >= _STRATA_FOR_COVARIATES or bias > _MOST_PARAMETERS
         is_possible = covariates / strata <= _MOST_PARAMETERS and not has_too_many_pairs(design)
         if not covariates or (is_better and is_possible):
@@ -188,6 +191,7 @@ def adjusted_odds_ratio(design: Design) -> CommonOddsRatio:
             "names small centres or matched sets, give it as strata instead"
         )
     if subjects < _SMALL_TRIAL:
+        # The slope and the thresholds count as three more parameters.
         bias += 3 / (subjects + 3)
     elif bias <= min(_SOME_PARAMETERS, 0.5 / math.sqrt(subjects)):
         # The bias is small beside the standard error, which falls as the root of the subjects.
@@ -196,19 +200,22 @@ def adjusted_odds_ratio(design: Design) -> CommonOddsRatio:
 
 
 def _maximum_likelihood(design: Design, bias: float) -> CommonOddsRatio:
-    """Fit the model. Clusters, weights and unequal spreads need the sandwich variance."""
+    """Fit the model, and allow for the share `bias` of its slope being bias.
+
+    Clusters, weights and unequal spreads need the sandwich variance (White, 1982).
+    """
     group = design.centred(design.group[:, None])
     model = ProportionalOdds(design, np.hstack([standardised_covariates(design), group]))
     fit = model.fit()
     if not fit.converged:
-        return _unknown(_NO_CONVERGENCE)
+        return _unknown("the proportional odds fit did not converge")
     slope, variance, influences = model.last_slope(fit)
     if not 0 < variance < _LARGEST_VARIANCE:
         return _unknown(_SEPARATION)
     df, by_cluster, note = math.inf, None, ""
     if not design.can_shuffle:
         sandwich, df, by_cluster = _sandwich(design, influences)
-        # In thin data the sandwich can collapse, so the model's variance is its floor.
+        # With few events the sandwich can be near 0, so the model's variance is its floor.
         variance = max(sandwich, variance) if _is_thin(design.tables().sum(0)) else sandwich
     elif _understates_variance(design, variance, influences):
         (variance, df, _), note = _sandwich(design, influences), _SANDWICH_NOTE
@@ -249,13 +256,14 @@ def _understates_variance(design: Design, variance: float, influences: Floats) -
 
 
 def _within_strata(design: Design) -> CommonOddsRatio:
-    """Compare subjects within strata, with a sandwich variance over independent strata."""
+    """Compare subjects within strata, with a sandwich over independent blocks of strata."""
     covariates = design.covariate_space.basis.shape[1]
     fit = pairwise_logistic(design) if covariates else liu_agresti(design)
     if fit is None or not 0 <= fit.inverse_information < _LARGEST_VARIANCE:
         return _unknown(_SEPARATION)
     blocks = independent_blocks(design)
     upwards, downwards = sums_by(blocks, fit.influences).T
+    # A block's leverage is its share of all the discordant pairs, weighted by influence.
     leverages = (upwards + downwards) / fit.influences.sum()
     if leverages.max() > 1 - 1e-9:
         return _unknown("the clusters tie its many small strata into one unit")
@@ -308,7 +316,7 @@ def _is_thin(table: Floats) -> bool:
 
 
 def _without_idle_cuts(table: Floats) -> Floats:
-    """Merge neighbouring levels that one group has to itself, which moves no slope."""
+    """Merge neighbouring levels at which one group has nobody. The estimate is unchanged."""
     table = table[:, table.any(0)]
     is_idle = ((table[:, 1:] == 0) & (table[:, :-1] == 0)).any(0)
     return np.add.reduceat(table, np.flatnonzero(np.append(True, ~is_idle)), axis=1)

@@ -1,4 +1,9 @@
-"""The critical value of the largest absolute z along a Markov chain of normals."""
+"""The critical value of the largest |z| over the cuts, for simultaneous intervals.
+
+The cuts' z statistics are standard normals that form a Markov chain: given one of them, the
+earlier and the later ones are independent. So their joint probability needs only a sequence of
+one-dimensional integrals. `correlations` holds those between neighbours in the chain.
+"""
 
 from functools import cache
 from typing import Any
@@ -8,14 +13,15 @@ from scipy.special import ndtr, ndtri
 
 from ordtest._common.arrays import Floats
 
-# Nodes on (-1, 1), crowded at the ends, where the chance of having strayed changes fastest.
-_NODES = -np.cos(np.linspace(0, np.pi, 65))
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-_REACH = 8.0
+# Chebyshev nodes on [-1, 1]. They crowd at the ends, where the function changes fastest.
+_SPLINE_NODES = -np.cos(np.linspace(0, np.pi, 65))
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(40)
+# The normal density is negligible beyond this.
+_LARGEST_Z = 8.0
 
 
 def critical_z(correlations: Floats, alpha: float) -> float:
-    """The c that some |z| exceeds with probability `alpha`, to about three decimals."""
+    """Return the c that some |z| exceeds with probability `alpha`, to about three decimals."""
     from scipy.optimize import brentq
 
     single = -float(ndtri(alpha / 2))
@@ -25,37 +31,45 @@ def critical_z(correlations: Floats, alpha: float) -> float:
     bonferroni = -float(ndtri(alpha / 2 / (len(steps) + 1)))
 
     def excess(c: float) -> float:
-        return float(np.log(_strays(steps, c) / alpha))
+        return float(np.log(_exceedance(steps, c) / alpha))
 
     return max(single, float(brentq(excess, single * 0.999, bonferroni + 0.1, xtol=1e-5)))
 
 
-def _strays(correlations: Floats, c: float) -> float:
-    """P(some |z| > c). `strayed` is the chance that an earlier one did, given the latest."""
-    x = c * _NODES
-    strayed: Floats = np.zeros(len(x))
+def _exceedance(correlations: Floats, c: float) -> float:
+    """Return P(some |z| > c).
+
+    `exceeded` is the probability that an earlier |z| exceeded c, given that the current z
+    equals each point of `x`. Given the next z, the current one is normal with mean rho z and
+    variance 1 - rho**2.
+    """
+    x = c * _SPLINE_NODES
+    exceeded: Floats = np.zeros(len(x))
     for rho in correlations:
-        strayed = _expectation(strayed, x, rho * x, np.sqrt(1 - rho**2))
-    return float(_expectation(strayed, x, np.zeros(1), 1.0)[0])
+        exceeded = _expectation(exceeded, x, rho * x, np.sqrt(1 - rho**2))
+    return float(_expectation(exceeded, x, np.zeros(1), 1.0)[0])
 
 
 def _expectation(values: Floats, x: Floats, means: Floats, sd: float) -> Floats:
-    """E f(X) for normal X, where f is a spline through `values` at `x`, and 1 outside.
+    """Return E f(X), for X normal with each of the `means` and the standard deviation `sd`.
 
-    The quadrature follows each density, so one far narrower than the grid does no harm.
+    f is the cubic spline through `values` at `x`, and is 1 beyond their range. The
+    Gauss-Legendre points are placed for each density, so one that is far narrower than the grid
+    is still integrated well.
     """
     low, high = (x[0] - means) / sd, (x[-1] - means) / sd
-    start, stop = np.maximum(low, -_REACH)[:, None], np.minimum(high, _REACH)[:, None]
-    z = (start + stop) / 2 + (stop - start) / 2 * _POINTS
-    masses = (stop - start) / 2 * _WEIGHTS * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    start, stop = np.maximum(low, -_LARGEST_Z)[:, None], np.minimum(high, _LARGEST_Z)[:, None]
+    z = (start + stop) / 2 + (stop - start) / 2 * _GAUSS_POINTS
+    masses = (stop - start) / 2 * _GAUSS_WEIGHTS * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     inside = (masses * _spline(values)((means[:, None] + sd * z) / x[-1])).sum(1)
     return inside + ndtr(low) + ndtr(-high)
 
 
 def _spline(values: Floats) -> Any:
+    """Return the cubic spline through `values` at the nodes, as a function on [-1, 1]."""
     from scipy.interpolate import PPoly
 
-    return PPoly.construct_fast(_spline_basis() @ values, _NODES)
+    return PPoly.construct_fast(_spline_basis() @ values, _SPLINE_NODES)
 
 
 @cache
@@ -63,4 +77,4 @@ def _spline_basis() -> Floats:
     """The linear map from values at the nodes to their cubic spline's coefficients."""
     from scipy.interpolate import CubicSpline
 
-    return np.asarray(CubicSpline(_NODES, np.eye(len(_NODES))).c)
+    return np.asarray(CubicSpline(_SPLINE_NODES, np.eye(len(_SPLINE_NODES))).c)

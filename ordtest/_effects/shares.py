@@ -1,4 +1,7 @@
-"""Two groups' shares above each cut, which is all that cut points and dominance need."""
+"""Two groups' shares above each cut, which is all that cut points and dominance need.
+
+A cut is the boundary between two neighbouring levels. Tables have the shape (groups, levels).
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +14,11 @@ from ordtest._common.arrays import Floats
 
 @dataclass(frozen=True)
 class Shares:
-    """An adjusted analysis fits in by giving effective sizes and degrees of freedom."""
+    """The shares, and their precision as if they were binomial proportions.
+
+    For one table the sizes are the groups' own. An adjusted analysis gives effective sizes, and
+    finite degrees of freedom for a t quantile.
+    """
 
     above: Floats
     """Shape (2, cuts): each group's share above each cut."""
@@ -35,9 +42,11 @@ def shares_above(table: Floats) -> Floats:
 
 
 def cut_correlations(totals: Floats) -> Floats:
-    """Null correlations of neighbouring cuts, for margins along the last axis.
+    """Return neighbouring cuts' null correlations, from the levels' totals (last axis).
 
-    A cut with nobody on one side does not vary, and gets 1: it adds no chance of error.
+    For pooled shares F <= G below two cuts, that is the root of F (1 - G) / (G (1 - F)). A cut
+    with nobody on one side does not vary. It gets a correlation of 1, so that it does not widen
+    simultaneous intervals.
     """
     below = totals.cumsum(-1)[..., :-1]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -59,5 +68,5 @@ def quantile(tail: float, df: float) -> float:
 
 
 def upper_tail(value: float, df: float) -> float:
-    """The inverse of `quantile`."""
+    """The chance that a z, or a t with `df` degrees of freedom, exceeds `value`."""
     return float(ndtr(-value) if math.isinf(df) else stdtr(df, -value))

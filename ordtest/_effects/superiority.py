@@ -1,4 +1,11 @@
-"""The probability of superiority: P(the second group is higher) + P(tie) / 2."""
+"""The probability of superiority: p = P(the second group is higher) + P(tie) / 2.
+
+Its variance is Brunner and Munzel's (2000), and its interval is on the logit scale. That
+variance is far too small if a group lies almost wholly at one level, so we then pad the table,
+by a rule of our own. The true variance is never above p(1 - p) / min(n1, n2), for groups of n1
+and n2 subjects (Birnbaum & Klose, 1957), and the interval never reaches beyond the one which
+that bound gives.
+"""
 
 from dataclasses import dataclass
 
@@ -9,26 +16,29 @@ from ordtest._common.arrays import Floats
 from ordtest._effects.cutpoints import wilson_lower
 from ordtest._effects.shares import quantile
 
-# Data are thin if half a subject at each end moves the estimate by this share of its
-# standard error, or raises its variance by this share.
+# The interval is padded if adding half a subject at each end of each group moves the estimate
+# by this share of its standard error, or raises its variance by this share.
 _THIN = 0.125
-_FEW_DF = 25
+# From this many degrees of freedom, the normal quantile replaces t's.
+_DF_FOR_NORMAL = 25
 
 
 @dataclass(frozen=True)
 class Superiority:
-    """An estimate, with the two-row table, real or effective, that says how thin it is."""
+    """An estimate of the probability of superiority, and what its interval needs."""
 
     estimate: float
     se: float
     table: Floats
+    """Shape (2, levels): the counts, or under a design the effective counts."""
     df: float = np.inf
     least_se: float = 0.0
+    """A floor on the standard error that the interval uses."""
     bounding_size: float = 0.0
     """An n for which the variance is at most p(1 - p) / n at any true value p; 0 if unknown."""
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        """An interval on the logit scale, widened where the variance may have collapsed."""
+        """Return the 1 - alpha confidence interval."""
         z, se = quantile(alpha / 2, self.df), max(self.se, self.least_se)
         if se > 0 and 0 < self.estimate < 1:
             limits = [*_logit_limits(self.estimate, se, z), *self._padded_limits(se, z)]
@@ -49,9 +59,10 @@ class Superiority:
         return float(lower), 1 - float(upper)
 
     def _padded_limits(self, se: float, z: float) -> list[float]:
-        """In thin data, the intervals with more subjects at each end of each group.
+        """Return the limits with subjects added at both ends of each group, if that matters.
 
-        Half a subject suits groups that hardly overlap, and a whole one rare events.
+        Half a subject suits groups that hardly overlap, and a whole one suits rare events, so
+        the list has the limits of both. It is empty if the half changes little.
         """
         plain = table_superiority(self.table)
         limits: list[float] = []
@@ -72,13 +83,16 @@ class Superiority:
 
 
 def placements(tables: Floats) -> Floats:
-    """For each cell of two-row tables, the other row's share below, plus half its ties."""
+    """Return each cell's placement: the other group's share below it, plus half its ties.
+
+    `tables` and the result have the shape (..., 2, levels).
+    """
     sizes = np.maximum(tables.sum(-1, keepdims=True), 1e-300)
     return ((tables.cumsum(-1) - tables / 2) / sizes)[..., ::-1, :]
 
 
 def table_superiority(table: Floats) -> Superiority:
-    """The estimate for one table, with Brunner and Munzel's standard error."""
+    """Return the estimate for a table of shape (2, levels), with its standard error."""
     sizes, places = table.sum(1), placements(table)
     shares = table / sizes[:, None]
     means = np.clip((shares * places).sum(1), 0, 1)
@@ -88,10 +102,11 @@ def table_superiority(table: Floats) -> Superiority:
     variances = spreads / (sizes - 1)
     # Satterthwaite's degrees of freedom matter only if a small group gives most of the error.
     df = variances.sum() ** 2 / max((variances**2 / (sizes - 1)).sum(), 1e-300)
-    se, df = float(np.sqrt(variances.sum())), df if 0 < df < _FEW_DF else np.inf
+    se, df = float(np.sqrt(variances.sum())), df if 0 < df < _DF_FOR_NORMAL else np.inf
     return Superiority(float(means[1]), se, table, df, bounding_size=sizes.min())
 
 
 def _logit_limits(estimate: float, se: float, z: float) -> list[float]:
+    """Return the limits z standard errors from the estimate's logit, by the delta method."""
     margin = z * se / (estimate * (1 - estimate))
     return list(expit(logit(estimate) + np.array([-margin, margin])).tolist())

@@ -34,7 +34,7 @@ _NORMAL_DRAWS, _TRIALS = 40_000, 5_000
 _MANY_SUBJECTS, _MANY_UNITS = 5_000, 200
 # A group of more units than this is simulated at the nearest term of a geometric series, so
 # that a search over sample sizes can reuse a few simulations.
-_FEW_UNITS, _SERIES_RATIO = 16, 1.3
+_SERIES_START, _SERIES_RATIO = 16, 1.3
 # Testing stops once the untested trials add under this / trials to the power's variance.
 # Plain simulation of a power of 0.8 has a variance of 0.16 / trials.
 _UNTESTED_VARIANCE = 0.04
@@ -91,8 +91,10 @@ class AdjustedPower:
         if is_large and units.sum() > _MANY_UNITS:
             power = self.normal_approximation(units)
             return power, math.sqrt(max(power * (1 - power), 1 / _NORMAL_DRAWS) / _NORMAL_DRAWS)
-        steps = np.rint(np.log(units / _FEW_UNITS) / np.log(_SERIES_RATIO))
-        near = np.where(units > _FEW_UNITS, np.rint(_FEW_UNITS * _SERIES_RATIO**steps), units)
+        steps = np.rint(np.log(units / _SERIES_START) / np.log(_SERIES_RATIO))
+        near = np.where(
+            units > _SERIES_START, np.rint(_SERIES_START * _SERIES_RATIO**steps), units
+        )
         power, se = self._cached_simulation(tuple(near.astype(int).tolist()))
         if (near == units).all() or power in (0, 1):
             return power, se
