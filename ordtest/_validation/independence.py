@@ -141,7 +141,11 @@ def _coarser_unit(rows: Rows) -> str:
 
 
 def _screened(rows: Rows) -> list[Any]:
-    """The descriptive columns that, in a sample of rows, have ties and none across groups."""
+    """The descriptive columns that may be units, as judged from a sample of the rows.
+
+    Such a column has more values than there are groups, and some values recur, but none in
+    two groups. The sample spares a full pass over every column of a large frame.
+    """
     names = [x for x in _descriptive(rows) if not _TIMES.occur_in(x)]
     if not names:
         return []
@@ -154,7 +158,8 @@ def _screened(rows: Rows) -> list[Any]:
         with suppress(TypeError, NotImplementedError):
             codes = encode(rows.data[name].iloc[sample]).codes
             codes, groups = codes[codes >= 0], group[codes >= 0]
-            if determines(codes, groups) and len(np.unique(codes)) < len(codes):
+            is_between = len(np.unique(groups)) < len(np.unique(codes)) < len(codes)
+            if is_between and determines(codes, groups):
                 passed.append(name)
     return passed
 
