@@ -1,4 +1,4 @@
-"""Covariates and sampling weights, as checked numbers."""
+"""Check the covariates and sampling weights, and build the design matrix."""
 
 import re
 from typing import Any
@@ -81,7 +81,11 @@ def read_weights(column: pd.Series, kept: Bools) -> Floats:
 
 
 def design_matrix(covariates: dict[Any, Covariate], rows: Rows) -> tuple[Floats, list[Any]]:
-    """The kept rows' numbers and dummies, and the covariate behind each column."""
+    """The design matrix, of shape (kept rows, columns), and the covariate behind each column.
+
+    It has no intercept. A number takes one column, and a factor takes a dummy column for each
+    level but its first.
+    """
     parts = {
         name: strata_of([each], rows.kept) if isinstance(each, Coded) else each[rows.kept]
         for name, each in covariates.items()
@@ -133,6 +137,7 @@ def as_numbers(column: pd.Series) -> Floats | None:
 
 
 def _first(column: pd.Series, rows: Bools) -> str:
+    """The label of the first of these rows, for a message."""
     return quoted([column.index[rows.argmax()]])
 
 
@@ -158,6 +163,7 @@ def _check_text(coded: Coded, name: str, remarks: Remarks) -> None:
 
 
 def _refuse_recoding(name: Any, values: np.ndarray, rows: Rows) -> None:
+    """Refuse a covariate that is the group or the outcome under other labels."""
     for role, column in (("group", rows.group), ("outcome", rows.outcome)):
         if len(pd.unique(values[:5000])) > len(column.labels):
             continue

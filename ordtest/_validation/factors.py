@@ -1,4 +1,4 @@
-"""The part that each named column plays, and a column as codes and labels."""
+"""The role of each named column in an analysis, and a column as integer codes and labels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -114,6 +114,7 @@ class Coded:
     labels: pd.Index
 
     def keep(self, rows: Any) -> "Coded":
+        """Only these rows, with all the labels."""
         return Coded(self.codes[rows], self.labels)
 
     def take_labels(self, positions: Any) -> "Coded":
@@ -147,7 +148,7 @@ class Coded:
         return self if used.all() else self.take_labels(np.flatnonzero(used))
 
     def sorted(self) -> "Coded":
-        """In the order of crosstab: by category or by value. Mixed values raise TypeError."""
+        """With the labels as pd.crosstab orders them. Mixed types raise TypeError."""
         if isinstance(self.labels, pd.CategoricalIndex):
             return self
         seen = np.flatnonzero(self.used())
@@ -157,7 +158,7 @@ class Coded:
 
 
 def encode(column: pd.Series, blank_is_label: bool = False) -> Coded:
-    """A categorical's own codes; otherwise codes in order of appearance."""
+    """A column as codes: a categorical's own, or else in the order of first appearance."""
     column = plain_column(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, names = column.cat.codes.to_numpy(), plain_labels(column.cat.categories)
@@ -178,7 +179,7 @@ def encode(column: pd.Series, blank_is_label: bool = False) -> Coded:
 
 
 def combine(columns: list[Coded], rows: int) -> Coded:
-    """The combinations of complete columns that occur, in the order of their labels."""
+    """Code each row's combination of values in columns without gaps, in the labels' order."""
     if not columns:
         return Coded(np.zeros(rows, np.int8), pd.RangeIndex(1))
     if len(columns) == 1:

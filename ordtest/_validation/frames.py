@@ -1,10 +1,10 @@
-"""Frames of polars, Arrow and Arrow-backed pandas, as plain pandas."""
+"""Convert the frames and columns of polars and Arrow to plain pandas."""
 
 from typing import Any
 
 import pandas as pd
 
-# With a null among them, long identifiers would otherwise be rounded to floats.
+# Integers with a null among them would become floats, which round long identifiers.
 _EXACT = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
 
 
@@ -40,13 +40,13 @@ def _from_polars(column: Any, nw: Any) -> Any:
 
 
 def from_arrow(values: Any) -> pd.Series:
-    """An Arrow array as pandas' own kind, in which a dictionary keeps its order."""
+    """An Arrow array as a Series. A dictionary array becomes a categorical, in its order."""
     exact = _EXACT.get(str(values.type)) if values.null_count else None
     return values.to_pandas(types_mapper=lambda _: exact)
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """A column that Arrow does not back."""
+    """The column in pandas' own types, if Arrow backs it; otherwise as it is."""
     if not isinstance(column.dtype, pd.ArrowDtype):
         return column
     values = from_arrow(column.array.__arrow_array__())

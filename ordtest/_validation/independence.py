@@ -1,4 +1,8 @@
-"""Doubts that each row is one independent subject, as the other columns may show."""
+"""Warnings that the rows may not be independent subjects, as the other columns can show.
+
+The rules and their thresholds are our own. Each check returns its warning, or "" if it has
+none, and never changes the data. Codes number a column's values from 0, one for each kept row.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -22,8 +26,9 @@ from ordtest._validation.factors import determines, encode
 from ordtest._validation.frames import plain_column
 from ordtest._validation.long_format import Rows
 
-# More rows than this are not the cells of a table that was typed or printed.
+# A table that was typed or printed has at most so many cells.
 MOST_CELLS = 1000
+# A value that recurs more often than this is taken for a category, and not for a subject.
 _MOST_VISITS = 12
 _TIMES = words.Words(r"periods?|a?visits?|time|steps?|waves?|days?|weeks?|months?|years?")
 RESTARTS = "start again in each"
@@ -33,7 +38,7 @@ RESTARTS = "start again in each"
 _CHANCE_IF_NAMED, _CHANCE_IF_UNNAMED = 0.05, 0.001
 _FEWEST_UNNAMED_UNITS = 3
 _SCREENED_ROWS = 5000
-_WITNESSES = (
+_TELLING_NAMES = (
     *(words.SUBJECTS, words.STUDY_NUMBERS, words.SITES, words.STRATA, words.IMPUTATIONS),
     *(words.COUNTS, words.SURVEY_WEIGHTS, words.WEIGHTS),
 )
@@ -44,12 +49,12 @@ class _ForgottenCount(str):
 
 
 def is_witness(name: Any) -> bool:
-    """Whether a check here may look at a column of this name, in a file of many rows."""
-    return any(kind.name(name) for kind in _WITNESSES)
+    """Whether a column of this name is worth loading from a large file, for these checks."""
+    return any(kind.name(name) for kind in _TELLING_NAMES)
 
 
 def doubt_rows(rows: Rows, remarks: Remarks) -> None:
-    """Run every check. Of the doubts about the independent unit, give the widest only."""
+    """Run every check. Of the warnings about the independent unit, give only the first."""
     if not rows.kept.any():
         return
     if rows.roles.imputation is not None:
@@ -89,12 +94,13 @@ def _codes(rows: Rows, names: list[Any], start: Ints | None = None) -> Ints:
 
 
 def _as_clusters(names: list[Any]) -> str:
+    """The argument, and the command's flags, that give these columns as the clusters."""
     flags = " ".join(f"--cluster {name}" for name in names)
     return f"cluster={names if names[1:] else names[0]!r} ({flags})"
 
 
 def _stacked_imputations(rows: Rows) -> str:
-    """Copies of the data, one under another, as multiple imputation leaves them."""
+    """Warn of copies of the data, one under another, as multiple imputation leaves them."""
     if rows.roles.imputation is not None:
         return ""
     for name in filter(words.IMPUTATIONS.name, [*_spare(rows), *rows.roles.names]):
@@ -102,7 +108,8 @@ def _stacked_imputations(rows: Rows) -> str:
             continue
         sizes = plain_column(rows.data[name]).value_counts()
         sizes = sizes[sizes > 0]
-        # The original rows may be more than the others; a flag has just two unequal parts.
+        # Copies are equally long, though the original data may be longer. Two parts of
+        # unequal length are rather a flag for the imputed rows.
         are_copies = len(sizes) > 1 and sizes.iloc[min(1, len(sizes) - 2) :].nunique() == 1
         if are_copies and sizes.iloc[-1] > 1:
             return (
@@ -115,7 +122,7 @@ def _stacked_imputations(rows: Rows) -> str:
 
 
 def _coarser_unit(rows: Rows) -> str:
-    """A unit such as a school that always lies in one group, and is wider than the clusters."""
+    """Warn of units, such as schools, that lie in one group each and span several clusters."""
     given = [name for name in rows.roles.cluster if name != rows.roles.group]
     # Part of the columns in `cluster`: each alone, and all but one.
     sizes = sorted({1, len(given) - 1}) if len(given) > 1 else []
@@ -222,7 +229,7 @@ def _is_measured(rows: Rows, name: Any) -> bool:
 
 
 def restarting_clusters(rows: Rows) -> str:
-    """Clusters that are numbered within each site or stratum, and so were run together."""
+    """Warn of clusters that are numbered anew in each site or stratum, and so were merged."""
     roles = rows.roles
     if not roles.cluster:
         return ""
@@ -241,7 +248,10 @@ def restarting_clusters(rows: Rows) -> str:
 
 
 def _nests(rows: Rows, name: Any, cluster: Ints, both: Ints) -> bool:
-    """Whether clusters lie within this column. They may instead cross it, as with visits."""
+    """Whether clusters are nested in this column, and not crossed with it as with visits.
+
+    `cluster` codes the clusters as given, and `both` their combinations with the column.
+    """
     part = _codes(rows, [name])
     if _TIMES.occur_in(name) or determines(part, cluster):
         return False
@@ -252,20 +262,20 @@ def _nests(rows: Rows, name: Any, cluster: Ints, both: Ints) -> bool:
     has_one_group = determines(both, group) and not determines(cluster, group)
     if has_one_group and _is_stepped(cluster, part, group):
         return False
-    # A cross-over has as many periods as groups, and mostly one row in each.
-    has_copies = both.max() + 1 < 0.75 * len(both) and parts > len(rows.group.labels)
-    return parts > 2 * (cluster.max() + 1) or (has_copies and has_one_group)
+    # A crossover has as many periods as groups, and mostly one row per cluster and period.
+    is_no_crossover = both.max() + 1 < 0.75 * len(both) and parts > len(rows.group.labels)
+    return parts > 2 * (cluster.max() + 1) or (is_no_crossover and has_one_group)
 
 
 def _is_stepped(cluster: Ints, period: Ints, group: Ints) -> bool:
-    """Whether the periods have an order in which no cluster goes back: a stepped wedge."""
+    """Whether this is a stepped wedge: with the periods in order, no cluster's group falls."""
     plan = pd.Series(group).groupby([period, cluster]).first().unstack()
     steps = plan.loc[plan.mean(axis=1).sort_values().index].ffill().diff()
     return not (steps < 0).any(axis=None)
 
 
 def _repeated_subjects(rows: Rows) -> str:
-    """An identifier that comes several times, as with visits."""
+    """Warn of a subject's identifier that recurs, as it does with several visits."""
     if rows.roles.count is not None:
         return ""
     has_counts = any(map(words.COUNTS.name, _spare(rows)))
@@ -278,7 +288,7 @@ def _repeated_subjects(rows: Rows) -> str:
             continue
         codes, values = pd.factorize(column if rows.kept.all() else column[rows.kept])
         size = np.count_nonzero(codes >= 0)
-        # A few values many times over are a category, such as a subject at school.
+        # A few values that recur often are a category: "subject" may mean history or maths.
         may_be_category = len(values) < 10 or words.STUDY_NUMBERS.name(name)
         is_category = len(values) < 3 or (may_be_category and size > _MOST_VISITS * len(values))
         if size == len(values) or is_category:
@@ -312,14 +322,14 @@ def _identifiers(rows: Rows, kind: words.Words = words.SUBJECTS) -> dict[Any, pd
 
 
 def _rises(column: pd.Series) -> bool:
-    """Identifiers often only rise, and then need no hashing to show that they all differ."""
+    """Whether the values strictly increase, which is a quick proof that they all differ."""
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
         return False
     return not column.hasnans and bool((column.array[1:] > column.array[:-1]).all())
 
 
 def _within_sites(rows: Rows, name: Any, subject: Ints) -> tuple[list[Any], Ints]:
-    """The columns of sites in which an identifier starts again, and the subjects they make."""
+    """The site columns within which an identifier is numbered anew, and the subjects' codes."""
     sites: list[Any] = []
     for site in filter(words.SITES.name, [*_spare(rows), *rows.roles.names]):
         finer = _codes(rows, [site], subject)
@@ -340,7 +350,7 @@ def _is_accounted_for(rows: Rows, subject: Ints) -> bool:
 
 
 def _forgotten_count(rows: Rows) -> str:
-    """Rows that are the cells of a table, each taken for one subject."""
+    """Warn of rows that are the cells of a table, but were each taken for one subject."""
     spare, roles = _spare(rows), rows.roles
     if roles.count is not None:
         return ""
@@ -350,7 +360,9 @@ def _forgotten_count(rows: Rows) -> str:
     # The reader may have said this already, and could name the column.
     notes = rows.data.attrs.get(READER_NOTES, ())
     is_said = any(isinstance(note, _ForgottenCount) for note in notes)
-    filled = 0 if is_said else _filled(rows, [*roles.strata, roles.group, roles.outcome])
+    filled = (
+        0 if is_said else _share_of_cells(rows, [*roles.strata, roles.group, roles.outcome])
+    )
     if filled <= 0.7:
         return ""
     name = next((x for x in reversed(spare) if _holds_counts(rows, x)), None)
@@ -361,7 +373,7 @@ def _forgotten_count(rows: Rows) -> str:
     return _forgotten("No combination of group and outcome has a second row", name)
 
 
-def _filled(rows: Rows, names: list[Any]) -> float:
+def _share_of_cells(rows: Rows, names: list[Any]) -> float:
     """The share of these columns' combinations that have a row; 0 if any has two."""
     size = np.count_nonzero(rows.kept)
     if not 3 < size <= MOST_CELLS or _codes(rows, names).max() + 1 < size:
@@ -370,12 +382,15 @@ def _filled(rows: Rows, names: list[Any]) -> float:
 
 
 def _is_a_stage(rows: Rows, name: Any) -> bool:
-    """N is also a tumour's nodal stage: a few small numbers, in rows that are no table."""
+    """Whether a column N is a tumour's nodal stage: at most 4, in rows that fill no table."""
     if len(name) > 1 or _numbers(rows, name).max() > 4:
         return False
     # A column of lists has no combinations to count.
     with suppress(TypeError):
-        return _filled(rows, [x for x in [*_spare(rows), *rows.roles.names] if x != name]) < 0.5
+        return (
+            _share_of_cells(rows, [x for x in [*_spare(rows), *rows.roles.names] if x != name])
+            < 0.5
+        )
     return True
 
 
@@ -388,13 +403,13 @@ def _forgotten(sign: str, name: Any) -> str:
 
 
 def _doubt_weights(rows: Rows, remarks: Remarks) -> None:
-    """A column of survey weights that the analysis does not use."""
+    """Warn of a column of survey weights that the analysis does not use."""
     for name in _spare(rows):
         is_named = words.SURVEY_WEIGHTS.name(name)
         if not is_named and not words.WEIGHTS.name(name):
             continue
         values = _numbers(rows, name)
-        # A plain "weight" is of the body, unless it is scaled to average 1.
+        # A column called just "weight" is taken for body weight, unless its mean is near 1.
         if len(values) and np.ptp(values) > 0 and (is_named or abs(values.mean() - 1) < 0.1):
             add = remarks.doubt if is_named else remarks.note
             add(
@@ -414,11 +429,12 @@ def _numbers(rows: Rows, name: Any) -> Floats:
 
 
 def _holds_counts(rows: Rows, name: Any) -> bool:
+    """Whether a column could be counts: whole numbers, and not the rows' serial numbers."""
     values = _numbers(rows, name)
     if not len(values) or not are_counts(values).all() or values.max() <= 1:
         return False
     if len(values) > 3 and (np.diff(values) == 1).all():
         return False
-    # Rows that were expanded from a table keep its counts: each comes as often as it says.
+    # If a table was expanded to a row per subject, each count n recurs a multiple of n times.
     kinds, times = np.unique(values[values > 0], return_counts=True)
     return bool((times % kinds).any())
