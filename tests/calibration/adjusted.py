@@ -117,7 +117,7 @@ DESIGNS = Section(
         "Propensity weights": 4,
         "400 + 40, weights, rare top level": 4,
         "3 doses in 10 centres": 1 / 4,
-        "All four together": 1 / 3,
+        "All four together": 1 / 2,
     },
     exceptions={
         "Propensity weights": ALWAYS_WARNS,
@@ -168,7 +168,7 @@ FURTHER = Section(
     2000,
     most=dict.fromkeys(["Either", "Two-sided", "Dominance"], 0.06),
     least={"Cuts' odds ratios": 0.93},
-    costly={"All four together": 1 / 3},
+    costly={"All four together": 1 / 2},
 )
 
 

@@ -115,6 +115,13 @@ def test_equal_small_strata_multiply_their_variance_as_a_mean_does():
     assert (found.se**2, found.df) == approx((0.1 * 40 / 39, 39))
 
 
+def test_a_covariate_takes_a_degree_of_freedom_from_small_strata():
+    # Forty discordant pairs, ten of each direction in the outcome and in the covariate.
+    pair, group = np.divmod(np.arange(80), 2)
+    found = adjusted_odds_ratio(design(group, group ^ (pair % 2), pair, group ^ (pair < 20)))
+    assert (found.se**2, found.df, found.bias) == approx((0.1 * 40 / 39, 38, 1 / 41))
+
+
 def spread_trial(rng, sizes, scale, covariates):
     group, x = np.repeat([0, 1], sizes), rng.normal(size=(sum(sizes), covariates))
     latent = x.sum(1) + rng.logistic(size=len(group)) * np.where(group, scale, 1)

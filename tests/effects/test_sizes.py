@@ -111,12 +111,15 @@ def test_a_small_trial_keeps_within_the_interval_of_the_largest_variance():
     assert odds["lower"] == approx(1.36, abs=0.005)
 
 
-def test_two_like_strata_have_the_largest_variance_of_their_sum():
+def test_two_like_strata_have_the_largest_variance_of_their_smaller_groups():
     tables = np.array([[[5.0, 0, 0], [1, 2, 2]]] * 2)
     found = AdjustedEffects(Design.of_tables(tables)).superiority
     (lower, upper), widest = found.limits(0.05), wilson(9, 10, 0.05)
     assert lower == approx(widest[0])
     assert 0.9 < upper <= widest[1] + 1e-12
+    tables[0, 0] *= 10
+    tables[1] = tables[0, ::-1]
+    assert AdjustedEffects(Design.of_tables(tables)).superiority.bounding_size == approx(10)
 
 
 def test_clusters_are_not_held_to_the_largest_variance_of_independent_subjects():
