@@ -55,6 +55,7 @@ class PowerDivergence:
 
     @property
     def _at_zero(self) -> float:
+        """phi(0), the contribution of an empty cell per unit of q."""
         return 1 / (self.power + 1) if self.power > -1 else math.inf
 
     @property
@@ -63,6 +64,7 @@ class PowerDivergence:
         return -1.0 if self.power == -1 else 1 / (self.power + 1)
 
     def _sum(self, cells: Comparison) -> Floats:
+        """For each table, the sum of q phi(p / q) over the cells where p is positive."""
         # phi(lambda) of (p, q) is phi(-1 - lambda) of (q, p). Taking the larger
         # parameter leaves one singularity, at 0, which expm1 removes.
         mirrored = self.power < -0.5
@@ -163,6 +165,7 @@ class PhiDivergence:
 
     @property
     def _at_zero(self) -> float:
+        """phi(0), after removing phi's tangent at 1 and scaling phi''(1) to 1."""
         return float(self.at_zero + self._series[1]) / self.second_derivative
 
     @property
@@ -170,6 +173,7 @@ class PhiDivergence:
         return self._at_zero if math.isfinite(self.at_zero) else math.nan
 
     def _sum(self, cells: Comparison) -> Floats:
+        """For each table, the sum of q phi(p / q) / phi''(1) where p is positive."""
         # The tangent at 1 sums to 0 over the cells, but its rounding error would not.
         steps = (cells.p - cells.q) / cells.q
         terms = self._evaluate(cells.p / cells.q) - self._series[1] * steps
@@ -187,6 +191,7 @@ class PhiDivergence:
                 return np.vectorize(self.phi, otypes=[float])(x)
 
     def _check_shape(self) -> None:
+        """Raise unless phi is finite and convex on a grid from 1/64 to 64, and 0 at 1."""
         grid = 2.0 ** (np.arange(-24, 25) / 4)
         values = self._evaluate(grid)
         slopes = np.diff(values) / np.diff(grid)
@@ -205,6 +210,8 @@ class PhiDivergence:
         return np.pad(series.coef, (0, 10 - len(series.coef))), bool(smooth)
 
     def _limit_at_zero(self) -> float:
+        """phi(0) if it is defined; else its value near 0 if that has settled; else inf."""
+
         def value(x: float) -> float:
             try:
                 # Old NumPy warns if a function of scalars gets an array of one.

@@ -1,12 +1,14 @@
 """Chi-bar weights for two groups and 5 to 100 levels, by a recursion.
 
-For columns s to e - 1, let g be the density of their pooled mean, and q the chance that alone
-they pool. The chance that the first e columns form l levels, all at most x, is
+Give each of J columns a centred normal mean, whose precision is its share of the subjects. A
+level here is a run of columns that the isotonic regression of those means pools. For columns s
+to e - 1, let g be the density of their pooled mean, and q the probability that, taken alone,
+they form one level. The probability that the first e columns form l levels, all at most x, is
 
     F(l, e; x) = sum over s of q(s, e) * integral over y <= x of g(s, e; y) F(l - 1, s; y)
 
-from F(0, 0; x) = 1. Weight d is F(d + 1, J; inf), and shorter runs give each q. The integrals
-are by Chebyshev quadrature in asinh(x).
+from F(0, 0; x) = 1. The weight of d degrees of freedom is F(d + 1, J; inf), and shorter runs
+give each q. The integrals are by Chebyshev quadrature in asinh(x).
 """
 
 from functools import lru_cache
@@ -63,7 +65,8 @@ def _recurse(shares: Floats, x: Floats, integral: Floats, space: Floats) -> Floa
 
     For a run of columns, `pooled[length, end]` is the density of its mean times the
     chance that it pools into one level, and `below[length, start]` is the chance that
-    its highest level is at most x.
+    its highest level is at most x. In the subscripts, b is the table, x the node, s a run's
+    start, d its length and l the number of levels. `space` is memory to work in.
     """
     size, levels = shares.shape
     pooled, below = space

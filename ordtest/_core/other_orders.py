@@ -1,4 +1,8 @@
-"""The hazard-rate and stochastic orders, which the paper's implies, and the list of all."""
+"""The hazard-rate and stochastic orders, and the list of all orders.
+
+The paper's likelihood ratio order implies each of these. `tables` has shape (tables, rows,
+columns), with the groups in rows and the outcome's levels in columns.
+"""
 
 from typing import Any
 
@@ -76,7 +80,7 @@ class HazardRate(Order):
 
 
 class ReversedHazardRate(HazardRate):
-    """The same, counted from the last level back: the table is turned half a turn."""
+    """The hazard-rate order of the table with both its rows and its columns reversed."""
 
     name = "reversed-hazard-rate"
     title = "reversed hazard-rate order"
@@ -103,7 +107,10 @@ def _odds_never_fall(pairs: Floats) -> np.ndarray:
 
 
 def certify_hazards(pairs: Floats, chances: Floats) -> None:
-    """Raise `SolverError` unless each level's hazards are its isotonic regression."""
+    """Raise `SolverError` unless each level's hazards are its isotonic regression.
+
+    `pairs` has the counts from `_stop_or_go`, and `chances` their fitted probabilities.
+    """
     at_risk, hazards = pairs.sum(2), chances[:, :, 0]
     surplus = running_sum(at_risk * hazards - pairs[:, :, 0], 1)
     multipliers = surplus / at_risk.sum(1, keepdims=True)

@@ -1,8 +1,9 @@
 """Project many points on one cone: non-negative least squares for all at once.
 
-Let G be the Gram matrix of the edges, and c a point's products with them. Its projection
-has coefficients x >= 0 and multipliers G x - c >= 0, and for each edge one of the two is
-0. So one signed vector holds both: x on the projection's face, and c - G x off it.
+The cone is spanned by its edges. Let G be their Gram matrix, and c a point's inner products
+with them. Its projection has coefficients x >= 0 and Lagrange multipliers G x - c >= 0, and
+for each edge one of the two is 0. The edges with x > 0 are the projection's face. So one
+signed vector holds both: x on the face, and c - G x off it.
 """
 
 from functools import cached_property
@@ -95,7 +96,11 @@ class Cone:
 
 
 def _pivot(gram: Floats, products: Floats, faces: Bools) -> Floats:
-    """Move each edge with the wrong sign on or off its face; NaN where that never ends."""
+    """Shape (points, edges): the signed vectors, by block principal pivoting from `faces`.
+
+    Each round solves on the current faces, and moves every edge with the wrong sign on or off
+    its face. A point that has not settled after `PIVOTS` rounds gets NaN.
+    """
     signed, todo = np.full(products.shape, np.nan), np.arange(len(products))
     for turn in range(tuning.PIVOTS):
         on_face = _solve_on_faces(gram, products, faces)

@@ -74,7 +74,10 @@ class Resampler:
     def _terms(
         self, statistics: Sequence[Statistic], size: int, rng: np.random.Generator
     ) -> Iterator[tuple[int, Floats]]:
-        """A number of strata at a time, with `size` draws of their sum."""
+        """Yield a number of strata, with `size` draws of the sum of their statistics.
+
+        The draws have shape (statistics, size).
+        """
         for stack in self._shuffled:
             for part in slices(len(stack), chunk_length(stack[0].size * size)):
                 tables = shuffled(np.repeat(stack[part], size, axis=0), rng)

@@ -6,6 +6,10 @@ of it: parameter (i, j) raises the cells below row i, from column j on. Those wi
 are the row effects. The others, the slopes, are the local log odds ratios, and the order
 only asks that they be non-negative. The column effects follow from the column totals,
 and few slopes are positive, so a step solves a small system however long the scale is.
+
+The certificate is a check of the Karush-Kuhn-Tucker conditions, which prove a fit to be the
+maximum. Numbers in brackets are the paper's equations. A stack of tables has shape (tables,
+rows, columns), and its parameters have shape (tables, rows - 1, columns).
 """
 
 from collections.abc import Callable
@@ -128,9 +132,11 @@ def split_by_odds(odds: Floats, totals: Floats | float) -> Floats:
 
 
 def max_min_odds(tables: Floats) -> Floats:
-    """The rising odds of the second row. An empty column takes a neighbour's.
+    """Shape (tables, columns): the fitted odds of the second row, by the max-min formula.
 
-    Odds order the blocks as rates do, and stay accurate when a rate is near 1.
+    A column's odds are the greatest, over starts at or before it, of the least pooled odds
+    over ends at or after it. An empty column takes a neighbour's. Odds order the blocks as
+    rates do, and stay accurate when a rate is near 1.
     """
     through = running_sum(tables, 2)
     before = through - tables
@@ -145,6 +151,7 @@ def max_min_odds(tables: Floats) -> Floats:
 
 
 def _pooled_odds(table: Floats) -> Floats:
+    """The same odds for one table, by pooling adjacent violators."""
     from scipy.optimize import isotonic_regression
 
     totals = table.sum(0)
@@ -215,7 +222,11 @@ def _score(residuals: Floats, shares: Floats) -> Floats:
 
 
 def _newton_step(fitted: Floats, score: Floats, slopes: Floats, live: Bools) -> Floats:
-    """Move the row effects, the positive slopes and each row's most promising other one."""
+    """The Newton step for each table's parameters, which keeps every slope non-negative.
+
+    It moves the row effects, the positive slopes, and in each row the zero slope with the
+    largest positive z statistic. `live` marks the slopes whose four cells have a positive fit.
+    """
     above = running_sum(fitted, 1)
     below = running_sum(fitted[:, :0:-1], 1)[:, ::-1] / above[:, -1:]
     # For i <= k, the Hessian of parameters (i, j) and (k, l) is at [i, k, max(j, l)].
@@ -269,22 +280,18 @@ def _bounded_step(
         # With a unit column, a fixed or padding parameter has no effect on the others.
         ridge = np.where(free, LEAST_CURVATURE, 1)[:, None] * np.eye(free.shape[1])
         try:
-            move = (
-                solve(matrix[todo] * free[:, None], ridge, gradient[..., None])[..., 0] * free
-            )
+            move = solve(matrix[todo] * free[:, None], ridge, gradient[..., None])[..., 0]
         except np.linalg.LinAlgError as error:
             raise SolverError(f"A Newton step of the restricted fit failed: {error}") from error
+        move = move * free
         left = np.maximum(to_bound[todo] + step[todo], 0)
         reach = np.divide(left, -move, out=np.ones_like(move), where=-move > left)
         length = reach.min(1, keepdims=True)
         fixed = (reach == length) & (length < 1)
         step[todo] = np.where(fixed, -to_bound[todo], step[todo] + length * move)
         going = fixed.any(1)
-        todo, free, gradient = (
-            todo[going],
-            (free & ~fixed)[going],
-            ((1 - length) * gradient)[going],
-        )
+        todo, free = todo[going], (free & ~fixed)[going]
+        gradient = ((1 - length) * gradient)[going]
     return step
 
 
@@ -310,7 +317,11 @@ def _hessian_root(fitted: Floats, i: Ints, j: Ints) -> Floats:
 
 
 def _step_length(fitted: Floats, change: Floats, gain: Floats) -> Floats:
-    """Halve each step until the likelihood rises by a share of the linear `gain`."""
+    """Shape (tables, 1, 1): the share of each step to take, by a backtracking line search.
+
+    `change` is the step in the log counts, and `gain` the rise in log-likelihood that the
+    gradient predicts. A step is halved until it achieves a tenth of its predicted rise.
+    """
     largest = np.abs(change).max((1, 2))
     length = tuning.LONGEST_LOG_STEP / np.maximum(largest, tuning.LONGEST_LOG_STEP)
     for _ in range(60):

@@ -108,7 +108,7 @@ WORK_PER_RUN = 4000
 MOST_SETUP = 4e7
 """The work on blocks that a refusal may waste. Chosen: a fifth of the budget."""
 PILOT_PREFIXES = 2000
-"""How many of each level a walk keeps to predict its work. Chosen."""
+"""How many prefixes a walk keeps at each column, to predict its work. Chosen."""
 PREFIXES_AT_ONCE = 2**15
 PRODUCT_ENTRIES = 2**21
 MOST_BLOCK_ENTRIES = 1.2e7

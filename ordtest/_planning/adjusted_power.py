@@ -57,10 +57,8 @@ class AdjustedPower:
         draws = min(settings.n_resamples, round(_EXCEEDANCES * settings.sides / alpha) - 1)
         self._settings, self._model = replace(settings, n_resamples=draws), model
         self._alpha, self._n_sim, self._n_jobs = alpha, n_sim, n_jobs
-        self._cached_simulation, self._cached_limit = (
-            cache(self._simulate),
-            cache(self._large_sample_limit),
-        )
+        self._cached_simulation = cache(self._simulate)
+        self._cached_limit = cache(self._large_sample_limit)
 
     def why_too_few(self, units: Ints) -> str:
         """A sentence on why a trial of so few units could never reject; empty if it could.
@@ -104,9 +102,8 @@ class AdjustedPower:
         simulated, normal_near, normal_here = ndtri(
             np.clip(powers, 1 / _TRIALS, 1 - 1 / _TRIALS)
         )
-        return float(
-            ndtr(normal_here + (simulated - normal_near) * (1 / units).sum() / (1 / near).sum())
-        ), se
+        correction = (simulated - normal_near) * (1 / units).sum() / (1 / near).sum()
+        return float(ndtr(normal_here + correction)), se
 
     def normal_approximation(self, units: Floats | Ints) -> float:
         """The power if U were normal and V known, found from random draws of U."""
@@ -138,11 +135,8 @@ class AdjustedPower:
             # The permutation covariance pools the groups; the sandwich keeps them apart.
             products[:] = np.tensordot(shares, products, 1)
         null_covariance = np.sum([*map(np.kron, contrast_products, products)], axis=0)
-        cone, rng = (
-            ScoreCone(null_covariance, np.diag(null_covariance) > 1e-14),
-            np.random.default_rng(settings.seed),
-        )
-        noise = rng.multivariate_normal(
+        cone = ScoreCone(null_covariance, np.diag(null_covariance) > 1e-14)
+        noise = np.random.default_rng(settings.seed).multivariate_normal(
             np.zeros(len(null_covariance)),
             covariance,
             _NORMAL_DRAWS,
@@ -171,12 +165,8 @@ class AdjustedPower:
         ranked, rejected = approximate.argsort(kind="stable"), np.full(total, np.nan)
         # `rejected` is in order of rank, and NaN where untested. Each round tests every
         # `gap`-th rank from `low` to `high`; the first tests 32 to 64 trials.
-        gap, low, high, untested_variance = (
-            2 ** max(total.bit_length() - 6, 0),
-            0,
-            total,
-            math.inf,
-        )
+        gap, low, high = 2 ** max(total.bit_length() - 6, 0), 0, total
+        untested_variance = math.inf
         while untested_variance > _UNTESTED_VARIANCE / total:
             ranks = np.arange(0, total, gap)
             new = ranks[(low <= ranks) & (ranks < high) & np.isnan(rejected[ranks])]

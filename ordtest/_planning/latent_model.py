@@ -100,10 +100,8 @@ class LatentModel:
         )
         node, level = np.indices(joint.shape).reshape(2, -1)
         # One row of data for each node and level, with a count in proportion to its mass.
-        zeros, counts = (
-            np.zeros_like(node),
-            1e6 * (_NODE_WEIGHTS[:, None] * joint).ravel() + 1e-9,
-        )
+        counts = 1e6 * (_NODE_WEIGHTS[:, None] * joint).ravel() + 1e-9
+        zeros = np.zeros_like(node)
         shape, covariates = (2, joint.shape[1]), self._covariates(_NODES[node])
         design = Design(shape, zeros, level, zeros, counts, covariates)
         y = columns.cuts(design)

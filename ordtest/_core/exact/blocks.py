@@ -1,7 +1,10 @@
 """The blocks that isotonic regression can pool, given a two-row table's margins.
 
-A block is a run of columns `start:end` with a number of second-row subjects.
-`__init__.py` explains the notation and the algorithm.
+A block is a run of columns `start:end` with M subjects, a of them in the second row. Its rate
+is a / M. Its mass B is the probability, under independent binomial columns, of the ways to
+fill it that the regression would pool. Those are the ways whose running second-row count never
+falls below the chord: the rate times the running number of subjects. `__init__.py` derives the
+algorithm.
 """
 
 from dataclasses import dataclass
@@ -50,10 +53,13 @@ class Blocks:
         )
 
     def _windows(self, log_odds: float) -> tuple[Ints, Ints]:
-        """Bounds on the second-row count of every run, by (start, end)."""
+        """The least and the greatest second-row count that matter, by (start, end) of a run.
+
+        Counts beyond either bound have a probability under exp(-log_odds).
+        """
         size = np.maximum(self.edges - self.edges[:, None], 0)
         share = size / self.n
-        # Hoeffding: a hypergeometric tail obeys the bounds of its binomial twins.
+        # Bounds for sampling with replacement also hold without it (Hoeffding, 1963).
         variance = np.minimum(
             np.minimum(size, self.n - size) * self.rate * (1 - self.rate),
             self.second * share * (1 - share),

@@ -1,10 +1,14 @@
 """Exact p-values of the S family, by walking chains of blocks with rising rates.
 
-The rejected mass is summed directly, so a far-tail p-value keeps its relative accuracy.
-The names are those of `__init__.py`: a block has a second-row count a, a rate, a cost c
-and a mass B; a prefix has used A second-row subjects; R is the mass of its completions.
-Arrays over A and over a start at the least value that is not negligible, and `used_at`
-and `block_at` are positions in them.
+A block is a run of columns that the fit pools. It has M subjects, a of them in the second row;
+the rate a / M; a cost c, which it adds to the statistic; and a null mass B. A chain is a
+sequence of blocks that covers the table, and a prefix is the start of one. A prefix has used A
+second-row subjects, and R is the mass of all ways to complete it. `__init__.py` derives the
+algorithm.
+
+Arrays over A and over a start at the least value that is not negligible, and `used_at` and
+`block_at` are positions in them. The tail's mass is summed directly, so a small p-value keeps
+its relative accuracy.
 """
 
 from collections.abc import Callable, Iterator
@@ -31,7 +35,7 @@ class Prefixes(NamedTuple):
     mass: Floats  # the product of the blocks' B
     cost: Floats  # the sum of their c, as a share of the observed statistic
     used: Ints  # A
-    rate: Floats  # rho, the rate of the last block
+    rate: Floats  # the rate of the last block
 
 
 class Survivors(NamedTuple):
@@ -81,6 +85,7 @@ class Chains:
         return self.used[start][:, None] + (counts - self.used[end][0])
 
     def _complete(self, start: int, end: int) -> Completions:
+        """Tabulate the completions for the run `start:end`, from those of later runs."""
         run, rest = self.blocks.runs[start, end], self.rests[end]
         used_at = self.used_after(start, end)
         rising = run.rates < (rest.counts[0] - used_at) / rest.size
@@ -174,6 +179,7 @@ class Walk:
             yield end, float(np.einsum("i,i", prefixes.mass, tail)), survivors
 
     def _grow(self, end: int, survivors: Survivors, parents: Ints, blocks: Ints) -> Prefixes:
+        """The prefixes that end at `end`: each of the `parents` with its one of `blocks`."""
         used = survivors.used[parents] + self._counts[blocks]
         # A count beyond the window is negligible, and has no place in the tables.
         limits = self._chains.used[end][[0, -1]]
@@ -186,7 +192,7 @@ class Walk:
         )
 
     def work(self) -> float:
-        """Predict the work from a walk that keeps an evenly spaced few of each level."""
+        """Predict the work, from a walk that keeps a few evenly spaced prefixes per column."""
         levels = self._chains.levels
         waiting: list[list[Survivors]] = [[] for _ in range(levels)]
         work = sum(
@@ -243,6 +249,7 @@ class Walk:
 
 
 def _pooled(waiting: list[Survivors]) -> Survivors:
+    """Join several sets of survivors into one."""
     return Survivors(*map(np.concatenate, zip(*waiting, strict=True)))
 
 

@@ -22,7 +22,10 @@ Job = tuple[list[Statistic], Callable[[], Iterable[float]]]
 def exact_pvalues(
     table: Floats, observed: dict[Statistic, float], hypothesis: Hypothesis, budget: float
 ) -> dict[Statistic, float]:
-    """P-values for those statistics that an algorithm can afford within `budget`."""
+    """Exact p-values for those statistics that an algorithm can afford within `budget`.
+
+    `observed` has each statistic's value. Work is a predicted cost, in steps of roughly 50 ns.
+    """
     found: dict[Statistic, float] = {}
     for statistics, run in _jobs(table, observed, hypothesis, budget):
         found.update(zip(statistics, run(), strict=True))
@@ -65,6 +68,7 @@ def _jobs(
 
 
 def _by_chains(table: Floats, observed: dict[Statistic, float], budget: float) -> Iterator[Job]:
+    """A job for each statistic of the S family, until their shared budget runs out."""
     if not observed:
         return
     blocks = Blocks(table)

@@ -25,7 +25,7 @@ class Enumeration:
         self._high = np.minimum(remaining, self._second)
 
     def work(self, statistics: int) -> float:
-        """The work of evaluating so many statistics on every table."""
+        """The predicted cost of evaluating so many statistics on every table; inf if vast."""
         if (self._high - self._low + 1).sum() > MOST_WAYS:
             return np.inf
         levels = len(self._totals)
@@ -46,7 +46,11 @@ class Enumeration:
 
     @cached_property
     def _ways(self) -> list[Floats]:
-        """ways[j][i]: the ways to put fewer than low[j] + i subjects in columns j on."""
+        """Cumulative numbers of ways to fill the second row, from each column on.
+
+        `ways[j][i]` counts the ways to put fewer than `low[j] + i` subjects in column j and
+        those after it. So `ways[0][-1]` is the number of tables.
+        """
         ways = [np.array([0.0, 1.0])]
         for j in reversed(range(len(self._totals))):
             left = np.arange(self._low[j], self._high[j] + 1) - self._low[j + 1]
@@ -58,6 +62,10 @@ class Enumeration:
         return ways
 
     def _chunks(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield stacks of tables, each with the products of their columns' binomial masses.
+
+        A table is built from its number, one column at a time, by looking that up in `_ways`.
+        """
         totals, rate = self._totals, self._second / self._n
         least = np.maximum(self._second - (self._n - totals), 0)
         masses = [

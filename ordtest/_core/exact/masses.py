@@ -17,10 +17,14 @@ def binomial_mass(successes: ArrayLike, trials: ArrayLike, rate: float) -> Float
 
 
 def smaller_row_second(table: Floats) -> Floats:
-    """Turn a two-row table half a turn if need be, which keeps its direction."""
+    """Make the second row the smaller. Reversing both axes keeps the table's direction."""
     return table[::-1, ::-1] if table[1].sum() > table[0].sum() else table
 
 
 def bernstein_radius(variance: ArrayLike, largest: float, log_odds: float) -> Floats:
-    """A sum of bounded terms strays further with probability under exp(-log_odds)."""
+    """The deviation from its mean that a sum exceeds with probability under exp(-log_odds).
+
+    This is Bernstein's inequality, for a sum with this `variance` whose independent terms each
+    lie within `largest` of their means.
+    """
     return np.sqrt(2 * np.asarray(variance) * log_odds) + 2 / 3 * largest * log_odds

@@ -1,7 +1,11 @@
-"""Wilcoxon's exact null: a convolution over the columns, done by Fourier transform.
+"""Wilcoxon's exact null distribution, as a convolution over the columns by Fourier transform.
 
-The rank sum adds each column's count times its doubled mid-rank, jointly with the row total.
-Each column's binomial is first tilted so that the observed sum is the mean. The
+Under the null, the second row's counts are independent binomials, conditioned on their total.
+So we need the joint distribution of that total and of the sum of scores, where a column's
+score is its doubled mid-rank. The transform has two arguments: a frequency for the sum, and an
+angle for the total.
+
+The binomials are first tilted exponentially, so that the observed sum is their mean. The
 transform's rounding error is then relative to the tail, however small that is.
 """
 
@@ -17,7 +21,10 @@ from ordtest._core.wilcoxon import rank_scores
 
 
 class RankSumTail:
-    """P(sum of the second row's scores >= bound), for rising whole-number scores."""
+    """P(sum of the second row's scores >= bound), for rising whole-number scores.
+
+    `totals` and `scores` have a value for each column, and `second` is the second row's total.
+    """
 
     def __init__(self, totals: Floats, second: int, scores: Floats, bound: float) -> None:
         self._totals, self._second = totals, second
@@ -32,6 +39,7 @@ class RankSumTail:
         )
 
     def _greedy_sum(self, scores: Ints, totals: Floats) -> int:
+        """The sum of scores if the second row fills the columns in the order given."""
         taken = np.diff(np.minimum(totals.cumsum(), self._second), prepend=0)
         return sum(int(count) * int(score) for count, score in zip(taken, scores, strict=True))
 
@@ -64,11 +72,12 @@ class RankSumTail:
                     -2j * np.pi * (frequencies * (score % length) % length) / length
                 )
                 product *= _power(1 - rate + np.outer(rate * phases, turns), int(total))
-            # Averaging over the angles picks out the observed size of the second row.
+            # Averaging over the angles picks out the observed total of the second row.
             transform[frequencies] = np.einsum("fa,a->f", product, back) / angles
         steps = np.arange(min(self._most - self._bound, self._reach) + 1)
         tilted = irfft(transform, length)[(self._bound % length + steps) % length]
         tail = np.einsum("i,i", tilted, np.exp(-slope * steps))
+        # Undo the tilt, and then condition on the second row's total.
         log_scale = self._totals @ np.logaddexp(
             np.log1p(-self._rate), np.log(self._rate) + shifts
         )
@@ -78,7 +87,11 @@ class RankSumTail:
 
     @cached_property
     def _tilt(self) -> tuple[Floats, float]:
-        """Each column's shift in log odds, and the shift per unit of score."""
+        """The tilt: each column's shift in log odds, and the shift per unit of score.
+
+        Under it, the second row's expected total is the observed one, and its expected sum of
+        scores is near the bound. A bound below the null mean needs no tilt.
+        """
         from scipy.optimize import brentq
 
         base, spread = logit(self._rate), self._scores - self._scores[-1] / 2
@@ -107,12 +120,13 @@ class RankSumTail:
 
     @cached_property
     def _variances(self) -> Floats:
+        """The variance of each column's tilted binomial."""
         odds = logit(self._rate) + self._tilt[0]
         return self._totals * expit(odds) * expit(-odds)
 
     @cached_property
     def _reach(self) -> int:
-        """How far from the bound the tilted sum can stray."""
+        """The distance from the bound beyond which the tilted sum has negligible mass."""
         mean = self._totals * expit(logit(self._rate) + self._tilt[0]) @ self._scores
         centred = self._scores - self._variances @ self._scores / self._variances.sum()
         radius = bernstein_radius(
@@ -122,7 +136,7 @@ class RankSumTail:
 
     @cached_property
     def _span(self) -> tuple[int, int]:
-        """Lengths of the transforms over sums and over sizes, past any aliasing."""
+        """The numbers of frequencies and of angles that make aliasing negligible."""
         from scipy.fft import next_fast_len
 
         sums = min(self._most - self._least, 2 * self._reach) + 1
