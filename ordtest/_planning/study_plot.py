@@ -13,7 +13,7 @@ from ordtest._report.canvas import COLOURS, get_axes, label, root_figure
 DALE_BOUND = 0.35
 
 _PANELS = {
-    "size": "Size",
+    "size": "Type I error",
     "power": "Power",
     "efficiency_g2": "Efficiency against G\u00b2",
     "efficiency_x2": "Efficiency against X\u00b2",
