@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
         SuperiorityResult,
         WilcoxonResult,
     )
+    from ordtest._results.versus_control import VersusControlResults
 
 __version__ = "0.3.0"
 
@@ -47,6 +48,7 @@ __all__ = [
     "Summary",
     "SummaryTable",
     "SuperiorityResult",
+    "VersusControlResults",
     "WilcoxonResult",
     "datasets",
     "power_study",
@@ -61,6 +63,7 @@ _HOMES = {
     "_estimators.lr_order": ["LROrderTest"],
     "_results.stratified": ["StratifiedResults"],
     "_results.table": ["LROrderResults"],
+    "_results.versus_control": ["VersusControlResults"],
     "_common.errors": ["OrdtestWarning", "SolverError"],
     "_io.reader": ["read_table"],
     "_core.chibar": ["ChiBarSquared"],

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import ordtest
+from ordtest._common.text import printable
 
 EXAMPLES = (
     "ulcer",
@@ -22,14 +23,14 @@ EXAMPLES = (
     "trauma",
     "malformations",
 )
-DESIGN = ("covariates", "cluster", "sample_weight")
+DESIGN = ("covariates", "cluster", "sample_weight", "subgroups", "imputation")
 COLUMNS = ("group", "outcome", "strata", "count", *DESIGN)
 UNADJUSTED = ("statistic", "divergence", "solver", "order")
 
 
 def say(kind: str, message: object) -> None:
     """Write one line to standard error, with the flags of the arguments that it names."""
-    text = " ".join(str(message).split())
+    text = printable(" ".join(str(message).split()))
     for name in ("row_order", "col_order", "n_resamples"):
         text = text.replace(name, f"{name} (--{name.replace('_', '-')})", 1)
     print(f"ordtest: {kind}: {text}", file=sys.stderr)
@@ -57,6 +58,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if args.adjusted and (unused := given(args, UNADJUSTED)):
         flags = ", ".join(f"--{name}" for name in unused)
         parser.error(f"The adjusted test has one statistic and one order; leave out {flags}.")
+    if args.brief and args.format == "json":
+        parser.error("--brief shortens the summary, and --format json is always whole.")
     if args.plot and not Path(args.plot).suffix and not _is_device(args.plot):
         args.plot = f"{args.plot.rstrip('.')}.png"
     if clash := _clash(args):
@@ -140,8 +143,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ordtest",
         usage="%(prog)s (FILE | --example NAME) [options]",
-        description="Test whether later groups favour later levels of an ordered "
-        "outcome, in the likelihood ratio order.",
+        description="Test whether a treatment beats its control on an ordered outcome, in "
+        "the likelihood ratio order. Name them with --control and --worst; otherwise the first "
+        "group is the control, and the test looks for a move towards the last level.",
         allow_abbrev=False,
     )
     parser.register("action", None, _StoreLast)
@@ -175,14 +179,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--covariate", **several, dest="covariates", help="a baseline value; may be repeated")
     add("--cluster", **several, help="rows that are not independent; repeat to combine columns")
     add("--sample-weight", metavar="COLUMN", help="sampling weights")
+    add("--subgroup", **several, dest="subgroups", help="divides the subjects; may be repeated")
+    add("--imputation", metavar="COLUMN", help="numbers the stacked imputations, to pool them")
     add("--expect", help="the kind of effect: anywhere (default) or shift")
 
     add = parser.add_argument_group("the test").add_argument
     labels: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "LABEL"}
+    add("--control", metavar="LABEL", help="the control group; each other is compared with it")
+    add("--worst", metavar="LABEL", help="the worst level, which must be an end of the scale")
     add("--row-order", **labels, help="the groups to compare, in order")
     add("--col-order", **labels, help="all outcome levels, in order")
     add("--missing", **labels, help='outcomes that mean "no answer", to be dropped')
-    add("--best", metavar="LABEL", help="the best level, which must be an end of the scale")
+    add("--best", metavar="LABEL", help="the best level; unlike --worst, it reverses nothing")
     add("--alternative", help="increasing (default), decreasing, either or two-sided")
     add(
         "--order",
@@ -209,6 +217,7 @@ def _parser() -> argparse.ArgumentParser:
         default="text",
         help="default: text",
     )
+    add("--brief", action="store_true", help="print the answer alone, without the details")
     add(
         "--alpha",
         type=float,

@@ -17,7 +17,7 @@ from ordtest._common.output import write_whole
 __all__ = ["EXAMPLES", "main"]
 
 _TEST = ("alternative", "method", "n_resamples", "rng", "expect", *UNADJUSTED)
-_LABELS = ("row_order", "col_order", "missing", "best")
+_LABELS = ("row_order", "col_order", "missing", "best", "worst", "control")
 _READER = (
     "sheet",
     "encoding",
@@ -82,9 +82,12 @@ def _read(args: argparse.Namespace) -> Any:
     where: dict[str, list[str]] = {}
     for column, value in args.where or ():
         where.setdefault(column, []).append(value)
-    # A label that an order lists is data, even if it is NA.
-    orders = [(args.group, args.row_order), (args.outcome, args.col_order)]
-    listed = [column for column, order in orders if MISSING.intersection(order or ())]
+    # A label that the user names is data, even if it is NA.
+    named = {
+        args.group: [*(args.row_order or ()), args.control],
+        args.outcome: [*(args.col_order or ()), args.worst],
+    }
+    listed = [column for column, labels in named.items() if MISSING.intersection(labels)]
     options = given(args, (*COLUMNS, *_READER))
     return ordtest.read_table(args.file, where=where, keep_na=args.keep_na or listed, **options)
 
@@ -95,7 +98,8 @@ def _output(res: Any, args: argparse.Namespace) -> str:
     if args.format == "json":
         output = json.dumps(res.to_dict(alpha=args.alpha, **margin), indent=2, allow_nan=False)
     else:
-        output = getattr(res.summary(args.alpha, **margin), f"as_{args.format}")().rstrip("\n")
+        summary = res.summary(args.alpha, **margin, brief=args.brief)
+        output = getattr(summary, f"as_{args.format}")().rstrip("\n")
     if args.plot or args.report:
         # A notebook or a desktop may have left a backend that cannot work here.
         os.environ["MPLBACKEND"] = "agg"

@@ -24,7 +24,9 @@ def test_names_and_arguments(promised):
     assert len(promised["names"]) > 80
     for name, before in promised["names"].items():
         now = current[name]
-        positional = [each for each in before if " KEYWORD_ONLY " not in each]
+        positional = [
+            each for each in before if not re.search(" KEYWORD_ONLY | VAR_KEYWORD ", each)
+        ]
         assert now[: len(positional)] == positional, name
         assert set(before) <= set(now), name
         assert not [each for each in set(now) - set(before) if each.endswith(" ")], name

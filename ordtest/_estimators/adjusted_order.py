@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ordtest._adjusted.design import Design
 from ordtest._common.checks import check_choice
 from ordtest._common.progress import showing
-from ordtest._estimators import design_checks
+from ordtest._estimators.adjusted_fit import fit_designs, fit_subjects
 from ordtest._estimators.estimator import (
     Columns,
     Estimator,
@@ -18,16 +18,15 @@ from ordtest._estimators.estimator import (
     Labels,
     Table,
     Tables,
+    UnorderedArms,
     with_warnings,
 )
-from ordtest._inference.score_tests import score_test
 from ordtest._inference.settings import Alternative, Expect, Rng, Settings, check_settings
-from ordtest._inference.verdict import USUAL_ALPHA, judge
 from ordtest._results.adjusted_results import AdjustedResults
-from ordtest._validation.counts import Grid, Remarks, quoted
+from ordtest._validation.counts import FORMULA_REMARKS, Remarks
 from ordtest._validation.crosstab import from_table
 from ordtest._validation.stratum_tables import from_tables
-from ordtest._validation.subjects import Subjects, from_subjects
+from ordtest._validation.subjects import from_subjects
 
 if TYPE_CHECKING:
     from ordtest._planning.power import PowerResult
@@ -103,17 +102,20 @@ class AdjustedOrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> AdjustedResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> AdjustedResults | UnorderedArms:
         """Test one table of counts, as one stratum.
 
         Parameters
         ----------
-        table, row_order, col_order, missing, best
+        table, control, worst, row_order, col_order, missing, best
             As in `LROrderTest.fit`.
 
         Returns
         -------
         AdjustedResults
+            Or `VersusControlResults`, with `control` and more than two groups.
 
         Examples
         --------
@@ -123,9 +125,17 @@ class AdjustedOrderTest(Estimator):
         """
         settings, remarks = self._settings(), Remarks()
         grid = from_table(
-            table, remarks, row_order=row_order, col_order=col_order, missing=missing, best=best
+            table,
+            remarks,
+            row_order=row_order,
+            col_order=col_order,
+            missing=missing,
+            best=best,
+            control=control,
+            worst=worst,
         )
-        return _fit(settings, Design.of_tables(grid.values[None]), grid, remarks)
+        designs = [Design.of_tables(grid.values[None])]
+        return with_warnings(fit_designs(settings, designs, grid, remarks), remarks)
 
     def fit_data(
         self,
@@ -138,11 +148,15 @@ class AdjustedOrderTest(Estimator):
         cluster: Columns = None,
         sample_weight: Hashable | None = None,
         count: Hashable | None = None,
+        subgroups: Columns = None,
+        imputation: Hashable | None = None,
         row_order: Labels = None,
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> AdjustedResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> AdjustedResults | UnorderedArms:
         """Test a DataFrame with one row per subject or visit, or per cell with `count`.
 
         Rows with a missing value in a named column are dropped, and the notes count them.
@@ -165,12 +179,19 @@ class AdjustedOrderTest(Estimator):
             Sampling weights, on any scale.
         count : column name, optional
             The number of subjects that each row stands for.
-        row_order, col_order, missing, best
+        subgroups : column name or list of them, optional
+            Baseline columns that divide the subjects of a two-group trial; see
+            `AdjustedResults.subgroups`. They never change the main analysis.
+        imputation : column name, optional
+            The column that numbers stacked multiple imputations, whose results are pooled.
+            The incomplete original rows may be among them, numbered 0.
+        control, worst, row_order, col_order, missing, best
             As in `LROrderTest.fit`.
 
         Returns
         -------
         AdjustedResults
+            Or `VersusControlResults`, with `control` and more than two groups.
 
         Examples
         --------
@@ -191,40 +212,39 @@ class AdjustedOrderTest(Estimator):
             cluster=cluster,
             sample_weight=sample_weight,
             count=count,
+            subgroups=subgroups,
+            imputation=imputation,
             row_order=row_order,
             col_order=col_order,
             missing=missing,
             best=best,
+            control=control,
+            worst=worst,
         )
-        design = Design(
-            (len(rows.pooled.rows), len(rows.pooled.columns)),
-            rows.group,
-            rows.level,
-            rows.stratum,
-            rows.count,
-            rows.covariates,
-            rows.cluster,
-            rows.weight,
-        )
-        return _fit(settings, design.merged(), rows.pooled, remarks, rows)
+        return with_warnings(fit_subjects(settings, rows, remarks), remarks)
 
-    def fit_formula(self, formula: str, data: Frame, **options: Any) -> AdjustedResults:
+    def fit_formula(
+        self, formula: str, data: Frame, *, group: Hashable = None, **options: Any
+    ) -> AdjustedResults | UnorderedArms:
         """Test the rows of a DataFrame, by a formula as in statsmodels.
 
         Parameters
         ----------
         formula : str
             Such as ``"outcome ~ group + age + C(site) + bs(score, df=3)"``, in patsy's
-            language. The first term is the group, and the rest are covariates. A formula
+            language. One term is the group, and the rest are covariates. A formula
             runs code, so take none from a stranger.
         data : DataFrame
             The rows, from pandas, polars or Arrow.
+        group : str, optional
+            The term that is the group, wherever it stands. By default, the first.
         **options
-            The other arguments of `fit_data`, such as `strata`, `cluster` and `best`.
+            The other arguments of `fit_data`, such as `control`, `worst` and `strata`.
 
         Returns
         -------
         AdjustedResults
+            Or `VersusControlResults`, with `control` and more than two groups.
 
         Examples
         --------
@@ -236,7 +256,8 @@ class AdjustedOrderTest(Estimator):
         """
         from ordtest._estimators.formula import read_formula
 
-        terms = read_formula(formula, data)
+        terms = read_formula(formula, data, group, options.get("missing"))
+        terms.data.attrs[FORMULA_REMARKS] = terms.remarks
         return self.fit_data(
             terms.data,
             group=terms.group,
@@ -253,17 +274,20 @@ class AdjustedOrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> AdjustedResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> AdjustedResults | UnorderedArms:
         """Test one crosstab per stratum.
 
         Parameters
         ----------
-        tables, row_order, col_order, missing, best
+        tables, control, worst, row_order, col_order, missing, best
             As in `LROrderTest.fit_strata`.
 
         Returns
         -------
         AdjustedResults
+            Or `VersusControlResults`, with `control` and more than two groups.
 
         Examples
         --------
@@ -279,8 +303,11 @@ class AdjustedOrderTest(Estimator):
             col_order=col_order,
             missing=missing,
             best=best,
+            control=control,
+            worst=worst,
         )
-        return _fit(settings, Design.of_tables(strata.values), strata.pooled, remarks)
+        designs = [Design.of_tables(strata.values)]
+        return with_warnings(fit_designs(settings, designs, strata.pooled, remarks), remarks)
 
     def power(
         self,
@@ -415,39 +442,3 @@ class AdjustedOrderTest(Estimator):
             rng=self.rng,
             simulates=simulates,
         )
-
-
-def _fit(
-    settings: Settings,
-    design: Design,
-    grid: Grid,
-    remarks: Remarks,
-    rows: Subjects | None = None,
-) -> AdjustedResults:
-    design_checks.check_size(design)
-    design_checks.check_strata(design, grid.rows, remarks)
-    design_checks.check_covariates(design, rows.covariate_of if rows else [], remarks)
-    test = score_test(settings, design)
-    design_checks.check_units(test)
-    design_checks.doubt_level(test, grid.rows, remarks)
-    design_checks.doubt_balance(test, remarks)
-    words = _design_in_words(design, rows.names if rows else {})
-    verdict = judge(test, USUAL_ALPHA, grid.best)
-    results = AdjustedResults(
-        test, verdict, grid, remarks, words, rows.covariate_kinds if rows else {}
-    )
-    return with_warnings(results, remarks)
-
-
-def _design_in_words(design: Design, names: dict[str, list[Any]]) -> str:
-    parts = []
-    if names.get("strata") or design.strata > 1:
-        by = f" by {quoted(names['strata'])}" if names.get("strata") else ""
-        parts.append(f"{design.strata:,} {'stratum' if design.strata == 1 else 'strata'}{by}")
-    if names.get("covariates"):
-        parts.append(f"covariates {quoted(names['covariates'], 50)}")
-    if design.cluster is not None:
-        parts.append(f"{design.cluster.max() + 1:,} clusters by {quoted(names['cluster'])}")
-    if design.weight is not None:
-        parts.append(f"sampling weights {quoted(names['sample_weight'])}")
-    return "; ".join(parts) or "independent subjects, with no adjustment"

@@ -40,14 +40,21 @@ _LINE = np.dtype(
 
 
 def fit_many(
-    settings: Settings, tables: Any, adjust: str | None, n_jobs: int | None
+    settings: Settings,
+    tables: Any,
+    adjust: str | None,
+    n_jobs: int | None,
+    labels: dict[str, Any],
 ) -> pd.DataFrame:
-    """One line of results per table."""
+    """One row of results per table. `labels` are the arguments of `as_stated`."""
+    labels = {name: value for name, value in labels.items() if value is not None}
+    # An iterator of labels must serve every table.
+    labels |= {name: list(each) for name, each in labels.items() if isinstance(each, Iterator)}
     names, items = split_tables(tables)
     # A mistyped name should fail before the long work, not after.
     _adjusted(np.ones(1), adjust)
     remarks: dict[int, Remarks] = {}
-    chunks = list(_chunks(settings, prepare_stacks(names, items, remarks)))
+    chunks = list(_chunks(settings, prepare_stacks(names, items, remarks, labels)))
     tasks = ((settings, stack, names[where]) for where, stack in chunks)
     lines = np.empty(len(names), _LINE)
     results = run_chunks(_test_chunk, tasks, len(chunks), n_jobs)

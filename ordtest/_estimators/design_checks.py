@@ -19,14 +19,31 @@ from ordtest._inference.score_tests import ScoreTest
 from ordtest._inference.verdict import USUAL_ALPHA
 from ordtest._validation.counts import Remarks, counted, quoted
 
-_TOO_BOLD = "the p-value may be too small and the intervals too narrow"
+_LIBERAL = "the p-value may be too small and the intervals too narrow"
 _UNLIKE = "The clusters' sizes differ by group"
 # So small a p-value for imbalance is no accident of a randomisation.
 _IMBALANCE = 1e-3
+# Covariates determine a column if they leave less than this share of its variance.
 _EXPLAINED = 1e-10
 
 
-def check_size(design: Design) -> None:
+def check_design(
+    design: Design, groups: Sequence[Any], owners: Sequence[Any], remarks: Remarks
+) -> None:
+    """The checks before a test. `owners` names the user's column behind each covariate term."""
+    _check_size(design)
+    _check_strata(design, groups, remarks)
+    _check_covariates(design, owners, remarks)
+
+
+def check_test(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
+    """The checks that need the test's score."""
+    _check_units(test)
+    _doubt_level(test, groups, remarks)
+    _doubt_balance(test, remarks)
+
+
+def _check_size(design: Design) -> None:
     """Refuse a design whose arrays, or whose number of scores, would be too large."""
     groups, levels = design.shape
     entries = max(len(design.group) * (groups + levels), design.strata * groups * levels)
@@ -43,8 +60,8 @@ def check_size(design: Design) -> None:
         )
 
 
-def check_strata(design: Design, groups: Sequence[Any], remarks: Remarks) -> None:
-    """Require a comparison within some stratum, and count what takes no part in one."""
+def _check_strata(design: Design, groups: Sequence[Any], remarks: Remarks) -> None:
+    """Raise unless some stratum has two groups. Note the strata and groups that are idle."""
     if not design.compares.any():
         raise ValueError(
             "The group never varies within a stratum, so there is nothing to compare. If "
@@ -64,8 +81,8 @@ def check_strata(design: Design, groups: Sequence[Any], remarks: Remarks) -> Non
         )
 
 
-def check_covariates(design: Design, owners: Sequence[Any], remarks: Remarks) -> None:
-    """Report the covariates that add nothing, and refuse those that leave nothing."""
+def _check_covariates(design: Design, owners: Sequence[Any], remarks: Remarks) -> None:
+    """Note the covariates that add nothing. Raise if they leave no effect to test."""
     space = design.covariate_space
     for unused, why in (
         (space.constant, "constant within every stratum" if design.strata > 1 else "constant"),
@@ -96,7 +113,7 @@ def check_covariates(design: Design, owners: Sequence[Any], remarks: Remarks) ->
             )
 
 
-def doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
+def _doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
     """Warn if the covariates predict the group: the same test, with them as the outcome."""
     if not test.design.covariate_space.basis.size:
         return
@@ -109,8 +126,8 @@ def doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
         )
 
 
-def doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
-    """Warn where the p-value may be too small and shuffles cannot help, or cannot be small."""
+def _doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
+    """Warn if the p-value cannot be small, or may be too small where permuting cannot help."""
     design, score = test.design, test.score
     if score.by_clusters and score.shuffler.assignments < 2 / USUAL_ALPHA:
         remarks.doubt(
@@ -135,21 +152,21 @@ def doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> Non
             "merge any rare levels, or analyse one summary per cluster."
         )
     if not design.can_shuffle and has_few_units(design):
-        remarks.doubt(f"{_few_units(test, groups)}, so {_TOO_BOLD}. {cure}")
+        remarks.doubt(f"{_few_units(test, groups)}, so {_LIBERAL}. {cure}")
     elif test.is_far_from_normal:
         remarks.doubt(
             "A level is too rare, or outcomes are too uneven between clusters, for groups like "
-            f"these, so {_TOO_BOLD}. {cure}"
+            f"these, so {_LIBERAL}. {cure}"
         )
     elif has_skewing_weights(design, score.y):
         remarks.doubt(
             "A few heavy weights go with one end of the scale, as inverse propensities do, so "
-            f"{_TOO_BOLD}. Add what the weights were built on to the covariates."
+            f"{_LIBERAL}. Add what the weights were built on to the covariates."
         )
 
 
-def check_units(test: ScoreTest) -> None:
-    """Refuse a sandwich of so few parts that it cannot vary in every score."""
+def _check_units(test: ScoreTest) -> None:
+    """Raise if there are too few clusters for the sandwich covariance to have full rank."""
     design, score = test.design, test.score
     if score.units.can_shuffle:
         return
@@ -178,7 +195,7 @@ def _few_units(test: ScoreTest, groups: Sequence[Any]) -> str:
         "subject" if test.design.cluster is None else "cluster",
     )
     return (
-        f"Group {quoted([groups[fewest]])} has few {noun}s: in effect "
-        f"{max(effective[fewest], 0):.1f}, allowing for their weight and for covariates, where "
-        f"{FEW_UNITS} are needed"
+        f"Group {quoted([groups[fewest]])} has few {noun}s: they count as "
+        f"{max(effective[fewest], 0):.1f} after allowing for their unequal weights and for "
+        f"covariates, and {FEW_UNITS} are needed"
     )

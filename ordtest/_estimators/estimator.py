@@ -31,6 +31,9 @@ Table: TypeAlias = pd.DataFrame | Frame | ArrayLike | CountsTable
 Tables: TypeAlias = Mapping[Any, Table] | Sequence[Table] | pd.DataFrame | ArrayLike
 Labels = Iterable[Any] | None
 Columns = Hashable | Iterable[Hashable] | None
+# `VersusControlResults`, in a fit's return type. Only the data tell whether a fit gives them,
+# and a plain union would make every two-group program fail its type checks.
+UnorderedArms: TypeAlias = Any
 
 _Estimator = TypeVar("_Estimator", bound="Estimator")
 _Results = TypeVar("_Results")

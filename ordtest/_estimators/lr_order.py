@@ -18,9 +18,10 @@ from ordtest._estimators.estimator import (
     Labels,
     Table,
     Tables,
+    UnorderedArms,
     with_warnings,
 )
-from ordtest._inference.equality import equality_test
+from ordtest._estimators.table_fit import fit_strata, fit_table
 from ordtest._inference.settings import (
     Alternative,
     Family,
@@ -31,12 +32,11 @@ from ordtest._inference.settings import (
     Solver,
     check_settings,
 )
-from ordtest._inference.verdict import USUAL_ALPHA, judge
 from ordtest._results.stratified import StratifiedResults
 from ordtest._results.table import LROrderResults
-from ordtest._validation.counts import Grid, Remarks
+from ordtest._validation.counts import FORMULA_REMARKS, Grid, Remarks
 from ordtest._validation.crosstab import from_table
-from ordtest._validation.stratum_tables import Strata, from_tables
+from ordtest._validation.stratum_tables import from_tables
 from ordtest._validation.subjects import from_rows
 
 if TYPE_CHECKING:
@@ -124,13 +124,22 @@ class LROrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> LROrderResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> LROrderResults | UnorderedArms:
         """Test one table of counts.
 
         Parameters
         ----------
         table : DataFrame, array_like or statsmodels.stats.Table
             Whole counts, groups by outcome levels, as from `pandas.crosstab`.
+        control : label, optional
+            The control group, which is put first. With more than two groups, each is then
+            compared with it, in no order. For a trend over doses, leave it out.
+        worst : label, optional
+            The worst level, which must be an end of the scale. The scale is reversed if need
+            be, so that this level comes first and the other end is the best. "Increasing"
+            then means better, and an odds ratio above 1 favours the treatment.
         row_order, col_order : list of labels, optional
             The order of the groups and of the levels. `row_order` may pick some groups
             only; `col_order` must list every level that has subjects, and may list others.
@@ -138,12 +147,14 @@ class LROrderTest(Estimator):
             Outcome labels or codes that mean "no answer". Their subjects are dropped,
             and a note counts them by group.
         best : label, optional
-            The best level, which must be an end of the scale. It leaves the test as it is,
-            lets the results say "better" and "worse", and tells a margin which way is good.
+            The best level, which must be an end of the scale. Unlike `worst`, it reverses
+            nothing. It lets the results say "better" and "worse", and tells a margin which
+            way is good.
 
         Returns
         -------
         LROrderResults
+            Or `VersusControlResults`, with `control` and more than two groups.
 
         Raises
         ------
@@ -166,15 +177,23 @@ class LROrderTest(Estimator):
         Examples
         --------
         >>> from ordtest import LROrderTest, datasets
-        >>> res = LROrderTest().fit(datasets.load_ulcer(), best="Healed")
+        >>> table = datasets.load_ulcer()
+        >>> res = LROrderTest().fit(table, control="Treatment 1", worst="Larger")
         >>> res.verdict, round(res.pvalue, 4)
         ('later', 0.0225)
         """
         settings, remarks = self._settings(), Remarks()
         grid = from_table(
-            table, remarks, row_order=row_order, col_order=col_order, missing=missing, best=best
+            table,
+            remarks,
+            row_order=row_order,
+            col_order=col_order,
+            missing=missing,
+            best=best,
+            control=control,
+            worst=worst,
         )
-        return _fit_table(settings, grid, remarks)
+        return with_warnings(fit_table(settings, grid, remarks), remarks)
 
     @overload
     def fit_data(
@@ -189,7 +208,9 @@ class LROrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> LROrderResults: ...
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> LROrderResults | UnorderedArms: ...
 
     @overload
     def fit_data(
@@ -204,7 +225,9 @@ class LROrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> StratifiedResults: ...
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> StratifiedResults | UnorderedArms: ...
 
     def fit_data(
         self,
@@ -218,7 +241,9 @@ class LROrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> LROrderResults | StratifiedResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> LROrderResults | StratifiedResults | UnorderedArms:
         """Test a DataFrame with one row per subject, or per cell with `count`.
 
         Categorical columns keep their order; others are sorted. Rows with a missing
@@ -234,12 +259,13 @@ class LROrderTest(Estimator):
             Combine tests within strata, as `fit_strata` does.
         count : column name, optional
             The number of subjects that each row stands for.
-        row_order, col_order, missing, best
+        control, worst, row_order, col_order, missing, best
             As in `fit`.
 
         Returns
         -------
-        LROrderResults, or StratifiedResults with `strata`
+        LROrderResults
+            Or `StratifiedResults` with `strata`; or `VersusControlResults`, as in `fit`.
 
         Examples
         --------
@@ -260,14 +286,16 @@ class LROrderTest(Estimator):
             col_order=col_order,
             missing=missing,
             best=best,
+            control=control,
+            worst=worst,
         )
         if isinstance(prepared, Grid):
-            return _fit_table(settings, prepared, remarks)
-        return _fit_strata(settings, prepared, remarks)
+            return with_warnings(fit_table(settings, prepared, remarks), remarks)
+        return with_warnings(fit_strata(settings, prepared, remarks), remarks)
 
     def fit_formula(
-        self, formula: str, data: Frame, **options: Any
-    ) -> LROrderResults | StratifiedResults:
+        self, formula: str, data: Frame, *, group: Hashable = None, **options: Any
+    ) -> LROrderResults | StratifiedResults | UnorderedArms:
         """Test the rows of a DataFrame, by a formula as in statsmodels.
 
         Parameters
@@ -277,12 +305,15 @@ class LROrderTest(Estimator):
             `AdjustedOrderTest`. A formula runs code, so take none from a stranger.
         data : DataFrame
             The rows, from pandas, polars or Arrow.
+        group : str, optional
+            The term that is the group, wherever it stands. By default, the first.
         **options
-            The other arguments of `fit_data`, such as `strata`, `count` and `best`.
+            The other arguments of `fit_data`, such as `control`, `worst` and `strata`.
 
         Returns
         -------
-        LROrderResults, or StratifiedResults with `strata`
+        LROrderResults
+            Or `StratifiedResults` with `strata`; or `VersusControlResults`, as in `fit`.
 
         Examples
         --------
@@ -293,7 +324,8 @@ class LROrderTest(Estimator):
         """
         from ordtest._estimators.formula import read_formula
 
-        terms = read_formula(formula, data)
+        terms = read_formula(formula, data, group, options.get("missing"))
+        terms.data.attrs[FORMULA_REMARKS] = terms.remarks
         if terms.covariates:
             raise ValueError(
                 f"LROrderTest takes no covariates, and {formula!r} has some after the group. "
@@ -309,7 +341,9 @@ class LROrderTest(Estimator):
         col_order: Labels = None,
         missing: Labels = None,
         best: Hashable = None,
-    ) -> StratifiedResults:
+        control: Hashable = None,
+        worst: Hashable = None,
+    ) -> StratifiedResults | UnorderedArms:
         """Test equality within every stratum against the same order within every one.
 
         The statistics are added and the weights convolved; where that distribution
@@ -322,12 +356,13 @@ class LROrderTest(Estimator):
         tables : mapping, list, 3-D array or DataFrame
             One table per stratum, or ``pd.crosstab([stratum, group], outcome)``. An
             array has the shape (strata, groups, levels).
-        row_order, col_order, missing, best
+        control, worst, row_order, col_order, missing, best
             As in `fit`, for all strata.
 
         Returns
         -------
         StratifiedResults
+            Or `VersusControlResults`, as in `fit`.
 
         Examples
         --------
@@ -343,13 +378,20 @@ class LROrderTest(Estimator):
             col_order=col_order,
             missing=missing,
             best=best,
+            control=control,
+            worst=worst,
         )
-        return _fit_strata(settings, strata, remarks)
+        return with_warnings(fit_strata(settings, strata, remarks), remarks)
 
     def fit_many(
         self,
         tables: Tables,
         *,
+        control: Hashable = None,
+        worst: Hashable = None,
+        row_order: Labels = None,
+        col_order: Labels = None,
+        missing: Labels = None,
         adjust: str | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -361,7 +403,10 @@ class LROrderTest(Estimator):
         Parameters
         ----------
         tables : mapping, list or 3-D array
-            The tables, which may differ in shape. A 3-D array is fastest.
+            The tables, which may differ in shape. A 3-D array is fastest, if it needs none
+            of the next five arguments.
+        control, worst, row_order, col_order, missing
+            As in `fit`, for every table. `control` applies to two groups only.
         adjust : str, optional
             A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``.
         n_jobs : int, optional
@@ -388,8 +433,10 @@ class LROrderTest(Estimator):
         pain     13.5298  0.0003    84           0.0005
         sleep     1.3371  0.1238    84           0.1238
         """
+        labels = {"control": control, "worst": worst, "missing": missing}
+        labels |= {"row_order": row_order, "col_order": col_order}
         with showing(progress):
-            return batch.fit_many(self._settings(), tables, adjust, n_jobs)
+            return batch.fit_many(self._settings(), tables, adjust, n_jobs, labels)
 
     def power(
         self,
@@ -498,15 +545,3 @@ class LROrderTest(Estimator):
             rng=self.rng,
             simulates=simulates,
         )
-
-
-def _fit_table(settings: Settings, grid: Grid, remarks: Remarks) -> LROrderResults:
-    test = equality_test(settings, grid.values[None], stratified=False)
-    verdict = judge(test, USUAL_ALPHA, grid.best)
-    return with_warnings(LROrderResults(test, verdict, grid, remarks), remarks)
-
-
-def _fit_strata(settings: Settings, strata: Strata, remarks: Remarks) -> StratifiedResults:
-    test = equality_test(settings, strata.values, stratified=True)
-    verdict = judge(test, USUAL_ALPHA, strata.pooled.best)
-    return with_warnings(StratifiedResults(test, verdict, strata, remarks), remarks)

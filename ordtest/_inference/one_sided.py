@@ -88,6 +88,11 @@ class OneSidedTest(ABC):
         return PValue(null.pvalue(self.statistic), "asymptotic", null.pvalue_se(self.statistic))
 
     @property
+    def designs(self) -> list[Design]:
+        """The design of each imputation; without any, the one design, or none."""
+        return [] if self.design is None else [self.design]
+
+    @property
     def smallest_attainable(self) -> float:
         """The smallest p-value that permuting few clusters can give; 0 for other designs."""
         return 0.0

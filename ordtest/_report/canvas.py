@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._common.arrays import Floats
 from ordtest._common.errors import import_extra
+from ordtest._report.words import label_text
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 # In place of axes: a new figure that pyplot does not know of, and so never shows or keeps.
 OFF_SCREEN = object()
+# The width in inches of such a figure, which a report must keep legible on a phone.
+_NARROW = 4.8
 
 
 def get_axes(
@@ -24,6 +28,8 @@ def get_axes(
             new_figure = import_extra("matplotlib.pyplot", "plot").figure
         else:
             new_figure = import_extra("matplotlib.figure", "plot").Figure
+            # Panels go one above the other.
+            shape, size = (shape[0] * shape[1], 1), (_NARROW, size[1] * shape[1])
         given = new_figure(figsize=size, layout="constrained").subplots(*shape, **options)
     axes = list(np.ravel(given))
     if len(axes) != (wanted := shape[0] * shape[1]):
@@ -39,6 +45,32 @@ def panel_count(given: Any) -> int:
 def thinned(count: int, most: int) -> np.ndarray:
     """Evenly spaced positions, first and last included."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def intervals(ax: Any, values: Floats, neutral: float) -> Any:
+    """Draw a row for each estimate, lower and upper limit in `values`. Return the points."""
+    y = np.arange(len(values))
+    ax.hlines(y, values[:, 1], values[:, 2], color=COLOURS[0])
+    ax.axvline(neutral, color="0.5", linewidth=0.8, linestyle=":", zorder=0)
+    return ax.plot(values[:, 0], y, "o", color=COLOURS[0], markersize=5)[0]
+
+
+def log_intervals(ax: Any, values: Floats, most_ticks: int = 7) -> Any:
+    """As `intervals`, for ratios. An open arrowhead marks an estimate of 0 or infinity."""
+    finite = np.append(values[(values > 0) & np.isfinite(values)], [0.8, 1.25])
+    margin = (finite.max() / finite.min()) ** 0.08
+    low, high = finite.min() / margin, finite.max() * margin
+    shown = values.clip(low, high)
+    shown[shown[:, 0] != values[:, 0], 0] = np.nan
+    points = intervals(ax, shown, 1)
+    for limit, edge, arrow in ((0, low, "<"), (np.inf, high, ">")):
+        if (y := np.flatnonzero(values[:, 0] == limit)).size:
+            style = {"color": COLOURS[0], "fillstyle": "none", "clip_on": False}
+            ax.plot(np.full(len(y), edge), y, arrow, **style)
+    ax.set(xscale="log", xlim=(low, high))
+    # Fewer ticks fit across a page than up it.
+    plain_log_ticks(ax.xaxis, (high / low) ** (9 / most_ticks))
+    return points
 
 
 def plain_log_ticks(axis: Any, span: float) -> None:
@@ -60,7 +92,7 @@ def root_figure(ax: Any) -> Any:
 
 def label(value: Any, width: int, lines: int = 3) -> str:
     """A user's label, wrapped, and kept from being read as mathematics."""
-    text = " ".join(str(value).split())
+    text = " ".join(label_text(value).split())
     if len(text) > width * lines:
         # Labels that begin alike often differ at the end, so cut the middle.
         half = (width * lines - 1) // 2

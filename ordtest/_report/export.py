@@ -10,6 +10,7 @@ import pandas as pd
 from ordtest._common.arrays import Floats
 from ordtest._inference.pvalue import PValue
 from ordtest._report.record import Finding, Record
+from ordtest._report.words import label_text
 
 _DIRECTIONS = {1: "later", -1: "earlier"}
 _INTERVAL, _PVALUES = ["estimate", "lower", "upper"], ["pvalue", "pvalue_adjusted"]
@@ -27,7 +28,9 @@ def as_dict(record: Record) -> dict[str, Any]:
         **_labelled(record.table.index, record.table.columns, record.table.to_numpy()),
         "alpha": record.alpha,
         "best": str(scale.levels[-1 if scale.best > 0 else 0]) if scale.best else None,
-        "missing": record.missing.astype(np.int64),
+        "missing": (
+            np.zeros(len(record.table)) if record.missing is None else record.missing
+        ).astype(np.int64),
         "family": main.family,
         "divergence": main.divergence,
         "alternative": record.settings.alternative,
@@ -45,11 +48,11 @@ def as_dict(record: Record) -> dict[str, Any]:
         "conditional": record.conditional and _test(main.statistic, record.conditional),
         "hypotheses": {"null": statement.null, "alternative": statement.alternative},
         "order_test": None if order is None else _test(order.statistic, order.result),
-        "weights": record.distribution.weights,
+        "weights": record.distribution and record.distribution.weights,
         "statistics": [_member(each) for each in details.families],
         "notes": list(record.notes),
     }
-    return dict(_plain(content | _details(record) | _effects(record)))
+    return dict(_plain(content | _details(record) | _effects(record) | _trial(record)))
 
 
 def _details(record: Record) -> dict[str, Any]:
@@ -81,10 +84,48 @@ def _details(record: Record) -> dict[str, Any]:
     return content
 
 
+def _trial(record: Record) -> dict[str, Any]:
+    """The margins, subgroups, imputations and comparisons, of which most records have none."""
+    pooled = record.imputations
+    content = {
+        "margins": [
+            {"group": x.name, "margin": x.margin, "pvalue": x.pvalue, "bound": x.bound}
+            for x in record.margins
+        ],
+        "subgroups": [
+            {
+                "variable": str(line.variable),
+                "value": str(line.value),
+                "nobs": line.nobs,
+                **dict(zip(("odds_ratio", "lower", "upper"), line.odds_ratio, strict=True)),
+                "statistic_interaction": line.statistic,
+                "pvalue_interaction": line.pvalue,
+            }
+            for line in record.details.subgroups
+        ],
+        "imputations": pooled
+        and {
+            "number": pooled.number,
+            "fraction_missing_information": pooled.missing_information,
+            "imputed": pooled.imputed,
+        },
+        "comparisons": {str(x.table.index[1]): as_dict(x) for x in record.details.comparisons},
+    }
+    return {key: value for key, value in content.items() if value}
+
+
 def _effects(record: Record) -> dict[str, Any]:
-    if (arms := record.versus_control) is not None:
-        lines = zip(arms.index, arms.to_dict("records"), strict=True)
-        return {"versus_control": [{"group": str(label), **line} for label, line in lines]}
+    if (frame := record.versus_control) is not None:
+        lines = [
+            {
+                "group": str(arm.label),
+                **line,
+                "pvalues_of_verdict": [pvalue for pvalue, _ in arm.basis],
+                "common_odds_ratio": dict(zip(_INTERVAL, arm.odds_ratio, strict=True)),
+            }
+            for arm, line in zip(record.arms, frame.to_dict("records"), strict=True)
+        ]
+        return {"versus_control": lines}
     if (two := record.two_groups) is None:
         return {}
     content: dict[str, Any] = {"superiority": two.superiority}
@@ -92,6 +133,10 @@ def _effects(record: Record) -> dict[str, Any]:
         content["dominance"] = two.dominance
         content["cutpoints"] = two.cutpoints.reset_index().to_dict("records")
         content["effects"] = two.effects.to_dict("index")
+    if two.odds_ratio_test:
+        content["odds_ratio_test"] = dict(
+            zip(("statistic", "pvalue"), two.odds_ratio_test, strict=True)
+        )
     return content
 
 
@@ -110,6 +155,7 @@ def as_frame(record: Record) -> pd.DataFrame:
     if dominance := content.get("dominance"):
         tests[f"dominance[{dominance['direction']}]"] = {**dominance, "method": "asymptotic"}
         effects = content["effects"]
+        effects["common_odds_ratio"] |= {**content["odds_ratio_test"], "method": "asymptotic"}
     for line in content.get("cutpoints", ()):
         effects[f"difference[{line['cut']}]"] = {**line, "estimate": line["difference"]}
         limits = (line[f"odds_ratio{end}"] for end in ("", "_lower", "_upper"))
@@ -118,6 +164,13 @@ def as_frame(record: Record) -> pd.DataFrame:
         tests[f"versus_control[{line['group']}]"] = {key: line[key] for key in _PVALUES}
         limits = (line[key] for key in ("win_odds", "lower", "upper"))
         effects[f"win_odds[{line['group']}]"] = dict(zip(_INTERVAL, limits, strict=True))
+    for line in content.get("versus_control", ()):
+        effects[f"common_odds_ratio[{line['group']}]"] = line["common_odds_ratio"]
+    for each in details.subgroups:
+        interaction = PValue(each.pvalue, "asymptotic")
+        tests[f"interaction[{each.variable}]"] = _test(each.statistic, interaction)
+        name = f"common_odds_ratio[{each.variable}={label_text(each.value)}]"
+        effects[name] = dict(zip(_INTERVAL, each.odds_ratio, strict=True))
     rows = [{**line, "kind": "test"} for line in tests.values()]
     rows += [{**line, "kind": "effect"} for line in effects.values()]
     return pd.DataFrame(rows, pd.Index([*tests, *effects], name="term"), _COLUMNS)
@@ -139,7 +192,7 @@ def _member(finding: Finding) -> dict[str, Any]:
 
 def _labelled(groups: Iterable[Any], levels: Iterable[Any], counts: Floats) -> dict[str, Any]:
     return {
-        "nobs": int(counts.sum()),
+        "nobs": round(counts.sum()),
         "groups": [str(label) for label in groups],
         "levels": [str(label) for label in levels],
     }

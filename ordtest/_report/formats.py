@@ -1,9 +1,10 @@
 """Numbers and names as a report shows them."""
 
 import math
+from collections.abc import Sequence
 
 from ordtest._inference.pvalue import PValue
-from ordtest._report.record import Finding
+from ordtest._report.record import Finding, Interval
 
 
 class Number(str):
@@ -24,7 +25,7 @@ def number(value: float, digits: int = 4) -> Number:
 
 def whole(value: float) -> Number:
     """A count."""
-    return Number(int(value))
+    return Number(round(value))
 
 
 def probability(value: float) -> Number:
@@ -61,3 +62,37 @@ def headline(test: Finding) -> str:
 def confidence(alpha: float) -> str:
     """The confidence of an interval, as a percentage."""
     return f"{100 * (1 - alpha):.6g}%"
+
+
+def percent_digits(shares: Sequence[float]) -> int:
+    """The decimals that percentages need, so that the smallest above 0 does not read as 0."""
+    least = min((100 * abs(share) for share in shares if abs(share) > 1e-9), default=1)
+    return 0 if least >= 0.95 else min(math.ceil(-math.log10(least)), 4)
+
+
+def percent(share: float, digits: int | None = None) -> str:
+    """A share as a percentage, which by default reads as 0% or 100% only if it is."""
+    digits = percent_digits([share, 1 - share]) if digits is None else digits
+    return f"{100 * share + 0.0:.{digits}f}%"
+
+
+def points(difference: float, extra_digits: int = 0) -> str:
+    """A difference of shares in percentage points, with its sign if it is negative."""
+    digits = max(percent_digits([difference]), extra_digits)
+    return f"{100 * round(difference, 9) + 0.0:.{digits}f}"
+
+
+def ratio_limits(figures: Interval) -> tuple[Number, Number]:
+    """A ratio and its interval, with digits enough to tell each limit's side of 1."""
+    estimate, lower, upper = figures
+    digits = 3 if any(round(limit, 2) == 1 for limit in (lower, upper)) else 2
+
+    def text(value: float) -> str:
+        if math.isinf(value):
+            return "infinity"
+        if 0 < value < 0.1:
+            return f"{value:.2g}"
+        return f"{value:.0f}" if 100 <= value < 1e7 else number(value, digits)
+
+    limits = "n/a" if math.isnan(lower) else f"{text(lower)} to {text(upper)}"
+    return Number(text(estimate)), Number(limits)

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from ordtest._common.text import printable
+
 PREAMBLE = r"% Preamble: \usepackage[T1]{fontenc} \usepackage{lmodern,longtable}"
 # A table of more lines than this may break across pages.
 _LONG = 25
@@ -77,7 +79,7 @@ _COMMANDS = {
 
 def escape(text: str) -> str:
     """A label that prints as it is written. Scripts beyond Latin are left to the engine."""
-    text = unicodedata.normalize("NFC", " ".join(text.split()))
+    text = unicodedata.normalize("NFC", " ".join(printable(text).split()))
     escaped = "".join(_character(char) for char in text if char.isprintable())
     # Pairs of these would become dashes, quotation marks or inverted marks.
     return re.sub(r"([-,`'!?])(?=\1|`)", r"\1{}", escaped)

@@ -11,7 +11,15 @@ _CITATION = (
 
 def methods_paragraph(record: Record, version: str) -> str:
     """The test, its p-value, the intervals, the software and the citation."""
-    sentences = [_test(record), _pvalue(record), _verdict(record)]
+    # With arms in no order, the first comparison's test stands for all of them.
+    first = next(iter(record.details.comparisons), record)
+    sentences = [_test(first, record.details.design), _pvalue(first), _verdict(record)]
+    if record.imputations:
+        sentences.append(
+            f"{record.imputations.sentence} The scores were pooled by the rule of Li, "
+            "Raghunathan and Rubin, and the effects by Rubin's rules, with Barnard and Rubin's "
+            "degrees of freedom."
+        )
     if record.details.order_test:
         sentences.append(
             "The order test takes the order as its null hypothesis, and is calibrated at "
@@ -35,6 +43,11 @@ def methods_paragraph(record: Record, version: str) -> str:
                 "Superiority, win odds and net benefit use Brunner and Munzel's variance, "
                 "and the common odds ratio is that of the proportional odds model."
             )
+    if record.details.subgroups:
+        sentences.append(
+            "The common odds ratio was fitted within each subgroup. Interaction was tested by "
+            "Wald's test of equal log odds ratios, with no adjustment for multiplicity."
+        )
     sentences.append(f"The analysis used ordtest {version}, which builds on {_CITATION}.")
     return " ".join(sentences)
 
@@ -42,26 +55,29 @@ def methods_paragraph(record: Record, version: str) -> str:
 def _verdict(record: Record) -> str:
     if record.verdict.groups > 2:
         return (
-            "Each later group was compared with the first alone, with Holm's adjustment, and "
+            "Each other group was compared with the control alone, with Holm's adjustment, and "
             "Bonferroni's for the intervals."
         )
-    later, earlier = (f"{record.verdict.level(sign):g}" for sign in (1, -1))
-    return (
+    levels = (f"{record.verdict.level(s):g} (towards {record.scale.end(s)})" for s in (1, -1))
+    sentence = (
         "The direction comes from two one-sided tests against the likelihood ratio order, at "
-        f"the levels {later} (later) and {earlier} (earlier)."
+        f"the significance levels {' and '.join(levels)}."
     )
+    if record.settings.expects_shift and record.scale.best:
+        sentence += " Harm was also tested without expecting a shift."
+    return sentence
 
 
-def _test(record: Record) -> str:
-    against = record.statement.title.partition(" against ")[2]
+def _test(record: Record, design: str | None) -> str:
+    against = record.statement.against
     sentence = (
         f"Equality of the groups was tested against {against}, with no scores for the levels"
     )
-    if record.details.design:
+    if design:
         shift = ""
         if record.settings.expects_shift:
             shift = ", narrowed towards a shift by proportional odds rank residuals,"
-        return f"{sentence}, by a score test{shift} for this design: {record.details.design}."
+        return f"{sentence}, by a score test{shift} for this design: {design}."
     if strata := len(record.details.strata):
         return f"{sentence}, by the sum of {record.main.name} over {strata:,} strata."
     return f"{sentence}, by the statistic {record.main.name}."
@@ -74,7 +90,7 @@ def _pvalue(record: Record) -> str:
         "asymptotic": f"comes from the large-sample {limit} distribution",
         "exact": "is exact, given "
         + ("the clusters' outcomes" if record.details.design else "both margins"),
-        "monte-carlo": f"comes from {found.draws:,} shuffles of the groups within any strata",
+        "monte-carlo": f"comes from {found.draws:,} permutations, within any strata",
     }[found.method]
     if record.settings.alternative == "either":
         return f"The p-value is twice the smaller one-sided one, which {how}."

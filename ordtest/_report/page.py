@@ -1,19 +1,20 @@
-"""One self-contained HTML page: the conclusion, figures, tables, notes and methods."""
+"""One self-contained HTML page: the answer, its figures, the details and the methods."""
 
 import html
 import io
 import re
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 from ordtest._common.errors import import_extra
 from ordtest._common.output import write_whole
+from ordtest._common.text import printable
+from ordtest._report.layout import arrange
 from ordtest._report.methods import methods_paragraph
 from ordtest._report.record import Record
-from ordtest._report.summary import CONCLUSION, VERDICT, summarise
 from ordtest._report.tables import CHARSET, SummaryTable
 
 # matplotlib's settings and Python's warning filters belong to the whole process, and drawing
@@ -31,14 +32,16 @@ header p { font-size: 1.08em; }
 td[style*=right] { white-space: nowrap; }
 @media screen and (max-width: 30em) {
   h1 { font-size: 1.15em; }
+  body { margin-top: 0.5em; }
   table { min-width: 0 !important; font-size: 0.87em; }
+  th, td { padding: 0.2em 0.3em !important; }
 }
 figure { margin: 1.5em 0; break-inside: avoid; }
 figcaption { font-weight: bold; margin-bottom: 0.4em; }
-svg { width: 100%; height: auto; }
+svg { width: 100%; max-width: 36em; height: auto; }
 table { font-variant-numeric: tabular-nums; }
 tr { break-inside: avoid; }
-caption { break-after: avoid; }
+caption { break-after: avoid; max-width: calc(100vw - 5em); position: sticky; left: 0; }
 @page { margin: 16mm; }
 @media print {
   body { font-size: 10pt; max-width: none; margin: 0; padding: 0; }
@@ -48,61 +51,63 @@ caption { break-after: avoid; }
 }
 """
 _SHORT_TABLE = 25
-_TECHNICAL = (
-    "Power-divergence",
-    "Wilcoxon",
-    "Van Elteren",
-    "Adjusted rank",
-    "Rising scores",
-    "Chi-bar",
-    "Local odds",
-    "Each stratum",
-)
+
+
+class Figures(NamedTuple):
+    """A report's figures by caption: those of the answer, and those of the method."""
+
+    answer: Mapping[str, Any]
+    details: Mapping[str, Any]
 
 
 def write_page(
-    path: str | PathLike[str], record: Record, figures: Mapping[str, Any], version: str
+    path: str | PathLike[str], record: Record, figures: Figures, version: str
 ) -> None:
     """Build the whole page first, so that a failure leaves no half-written file."""
     if not isinstance(path, str | PathLike):
         raise TypeError(f"path must be a file name; got {type(path).__name__}.")
-    first, *tables = (each for each in summarise(record).tables if each.title != "Notes")
-    # What a colleague asks next comes before the checks that a statistician wants.
-    tables.sort(key=lambda table: table.title.startswith(_TECHNICAL))
-    question = SummaryTable(
-        first.title, [], [row for row in first.rows if row[0] not in (CONCLUSION, VERDICT)]
-    )
-    title = html.escape(first.title)
+    layout = arrange(record)
+    headline, *rest = map(_text, record.sentences)
+    key_notes = [note for note in record.key_notes if note not in record.warnings]
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta name="description" content="{html.escape(record.conclusion)}">',
-        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-        *_opening(record),
+        f'<meta name="description" content="{_text(record.conclusion)}">',
+        f"<title>{_text(record.statement.title)}</title>",
+        f"<style>{_STYLE}</style>\n</head>\n<body>",
+        f"<header>\n<h1>{headline}</h1><p> {' '.join(rest)}</p>\n</header>",
+        *_listed("Warnings", record.warnings),
+        "<h2>Results</h2>",
+        *map(_block, layout.answer),
+        *_listed("Notes", key_notes),
         "<h2>Figures</h2>",
-        *(
-            f"<figure>\n<figcaption>{caption}</figcaption>\n{_svg(figure, caption)}</figure>"
-            for caption, figure in figures.items()
+        *_drawn(figures.answer),
+        "<h2>Details</h2>",
+        *map(_block, layout.details),
+        *_drawn(figures.details),
+        *_listed(
+            "Notes on the details", [x for x in record.notes if x not in record.key_notes]
         ),
-        "<h2>Tables</h2>",
-        *map(_block, [question, *tables]),
+        f"<h2>Methods</h2>\n<p>{_text(methods_paragraph(record, version))}</p>",
+        "</body>\n</html>\n",
     ]
-    if notes := [note for note in record.notes if note not in record.warnings]:
-        items = (f"<li>{html.escape(note)}</li>" for note in notes)
-        lines += ["<h2>Notes</h2>\n<ol>", *items, "</ol>"]
-    methods = html.escape(methods_paragraph(record, version))
-    lines.append(f"<h2>Methods</h2>\n<p>{methods}</p>\n</body>\n</html>\n")
     write_whole(path, "\n".join(lines).encode("utf-8", "replace"))
 
 
-def _opening(record: Record) -> list[str]:
-    """The verdict, the rest of the conclusion and any warnings, in neutral colours."""
-    rest = html.escape(record.conclusion.removeprefix(record.headline))
-    lines = [f"<header>\n<h1>{html.escape(record.headline)}</h1><p>{rest}</p>\n</header>"]
-    if record.warnings:
-        items = (f"<li>{html.escape(warning)}</li>" for warning in record.warnings)
-        lines += ["<h2>Warnings</h2>\n<ul>", *items, "</ul>"]
-    return lines
+def _text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _listed(heading: str, notes: Sequence[str]) -> list[str]:
+    items = (f"<li>{_text(note)}</li>" for note in notes)
+    return [f"<h2>{heading}</h2>\n<ul>", *items, "</ul>"] if notes else []
+
+
+def _drawn(figures: Mapping[str, Any]) -> list[str]:
+    return [
+        f"<figure>\n<figcaption>{caption}</figcaption>\n{_svg(figure, caption)}</figure>"
+        for caption, figure in figures.items()
+    ]
 
 
 def _block(table: SummaryTable) -> str:

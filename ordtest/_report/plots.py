@@ -11,6 +11,7 @@ from ordtest._common.arrays import Floats
 from ordtest._common.errors import import_extra
 from ordtest._report.canvas import (
     COLOURS,
+    OFF_SCREEN,
     fits,
     get_axes,
     label,
@@ -19,11 +20,15 @@ from ordtest._report.canvas import (
     root_figure,
     thinned,
 )
-from ordtest._report.formats import headline
+from ordtest._report.formats import headline, percent, percent_digits
 from ordtest._report.record import Finding, stratum_name
+from ordtest._report.words import group_names, label_text
 
 _MOST_TICKS = 16
 _MOST_BARS = 40
+_HALF_BAR = 0.27
+# A segment below this percentage has no room for its own figure.
+_NARROW_SEGMENT = 6
 
 
 def plot_table(table: pd.DataFrame, fitted: Floats, test: Finding, ax: Any) -> Any:
@@ -43,77 +48,137 @@ def plot_pooled(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
     return root_figure(axes)
 
 
-def _group_bars(table: pd.DataFrame, ax: Any, panels: int) -> Sequence[Any]:
-    height = 3.9 + 0.3 * min(len(table) - 2, 24) + _legend_height(table.columns)
-    axes = get_axes(ax, (1, panels), (6 + 3 * panels, height))
-    _bars(axes[0], table.to_numpy(), [label(row, 20) for row in table.index], table.columns)
-    return axes
+def plot_groups(table: pd.DataFrame, ax: Any) -> Any:
+    """Stacked bars with no title, for a report."""
+    return root_figure(_group_bars(table, ax, 1)[0])
 
 
-def plot_strata(table: pd.DataFrame, test: Finding, ax: Any) -> Any:
-    """Stacked bars for each row of a table indexed by stratum and group."""
-    names = [label(f"{stratum_name(key[:-1])}: {key[-1]}", 32) for key in table.index]
-    gaps = pd.factorize(table.index.droplevel(-1).to_flat_index())[0]
-    places = (np.arange(len(table)) + gaps / 2).tolist()
-    height = 1.5 + 0.5 * min(len(table), 36) + _legend_height(table.columns)
-    (axes,) = get_axes(ax, (1, 1), (9, height))
-    _bars(axes, table.to_numpy(), names, table.columns, places)
-    axes.set_title(f"Outcome by stratum and group: {headline(test)}")
+def plot_ratios(table: pd.DataFrame, fitted: Floats, ax: Any) -> Any:
+    """The observed and fitted likelihood ratios with no title, for a report."""
+    (axes,) = get_axes(ax, (1, 1), (6, 3.6))
+    _ratios(axes, table, fitted)
     return root_figure(axes)
 
 
+def _group_bars(table: pd.DataFrame, ax: Any, panels: int) -> Sequence[Any]:
+    legend = _Legend(table.columns, ax)
+    height = (2.6 if ax is OFF_SCREEN else 3.9) + 0.5 * min(len(table) - 2, 16) + legend.height
+    axes = get_axes(ax, (1, panels), (6 + 3 * panels, height))
+    _bars(axes[0], table, [label(name, 14) for name in group_names(table.index)], legend)
+    return axes
+
+
+def plot_strata(table: pd.DataFrame, test: Finding | None, ax: Any) -> Any:
+    """Stacked bars for a table indexed by stratum and group, under the title of any `test`."""
+    width = 16 if ax is OFF_SCREEN else 32
+    names = [
+        label(f"{stratum_name(key[:-1])}: {label_text(key[-1])}", width) for key in table.index
+    ]
+    gaps = pd.factorize(table.index.droplevel(-1).to_flat_index())[0]
+    places = (np.arange(len(table)) + gaps / 2).tolist()
+    legend = _Legend(table.columns, ax)
+    (axes,) = get_axes(ax, (1, 1), (9, 1.5 + 0.55 * min(len(table), 36) + legend.height))
+    _bars(axes, table, names, legend, places)
+    if test:
+        axes.set_title(f"Outcome by stratum and group: {headline(test)}")
+    return root_figure(axes)
+
+
+class _Legend:
+    """The levels from left to right, and those of them that a legend has room for.
+
+    Journals print a numeric scale in its rising order, even where the fit has turned it.
+    """
+
+    def __init__(self, levels: pd.Index, ax: Any) -> None:
+        numbers = pd.to_numeric(pd.Series(levels.tolist(), dtype=object), errors="coerce")
+        is_falling = numbers.notna().all() and numbers.is_monotonic_decreasing
+        self.order = np.arange(len(levels))[:: -1 if is_falling else 1]
+        self.shown = thinned(len(levels), _MOST_TICKS)
+        self.texts = [label(levels[j], 30, 3) for j in self.order[self.shown]]
+        longest = max(len(line) for text in self.texts for line in text.split("\n"))
+        room = 44 if ax is OFF_SCREEN else 80
+        self.columns = min(len(self.shown), room // (longest + 5))
+        self.height = 0.2 * sum(text.count("\n") + 1 for text in self.texts) / self.columns
+
+
 def _bars(
-    ax: Any, counts: Floats, names: list[str], levels: pd.Index, places: Sequence[float] = ()
+    ax: Any,
+    table: pd.DataFrame,
+    names: list[str],
+    legend: _Legend,
+    places: Sequence[float] = (),
 ) -> None:
+    counts = table.to_numpy()[:, legend.order]
     y = np.array(places or range(len(counts)), dtype=float)
     shares = 100 * counts / counts.sum(1, keepdims=True)
     edges = shares.cumsum(1)
-    colours = import_extra("matplotlib", "plot").colormaps["viridis"](
-        np.linspace(0.05, 0.95, len(levels))
-    )
-    handles = []
-    for share, edge, colour in zip(shares.T, edges.T, colours, strict=True):
-        style = {"color": colour, "edgecolor": "white", "linewidth": 0.6}
-        handles.append(ax.barh(y, share, 0.62, edge - share, **style))
-        ink = "black" if colour[1] > 0.6 else "white"
-        for i in np.flatnonzero((share >= 4.5) & (len(y) <= _MOST_BARS)):
-            middle = edge[i] - share[i] / 2
-            text = f"{share[i]:.{1 if 99 < share[i] < 100 else 0}f}"
-            ax.text(middle, y[i], text, color=ink, ha="center", va="center", size=9)
+    palette = import_extra("matplotlib", "plot").colormaps["viridis"]
+    colours = palette(np.linspace(0.05, 0.95, len(legend.order)))[legend.order]
+    handles = [
+        ax.barh(
+            y,
+            share,
+            2 * _HALF_BAR,
+            edge - share,
+            color=colour,
+            edgecolor="white",
+            linewidth=0.6,
+        )
+        for share, edge, colour in zip(shares.T, edges.T, colours, strict=True)
+    ]
+    if len(y) <= _MOST_BARS:
+        for place, own in zip(y, shares, strict=True):
+            _write_shares(ax, place, own, colours)
     for i in np.flatnonzero(np.diff(y) == 1):
-        heights = np.broadcast_to([[y[i] + 0.31], [y[i + 1] - 0.31]], (2, len(levels) - 1))
-        ax.plot(edges[i : i + 2, :-1], heights, color="0.5", linewidth=0.7)
+        heights = np.broadcast_to(
+            [[y[i] + _HALF_BAR], [y[i + 1] - _HALF_BAR]], (2, len(colours) - 1)
+        )
+        ax.plot(edges[i : i + 2, :-1], heights, color="0.7", linewidth=0.7, zorder=0)
     ticks = thinned(len(y), _MOST_BARS)
     ax.set_yticks(y[ticks], [f"{names[i]}\n(n = {counts[i].sum():,.0f})" for i in ticks])
-    ax.set(xlim=(0, 100), ylim=(y[-1] + 0.5, -0.5), xlabel="Subjects (%)")
+    ax.set(xlim=(0, 100), ylim=(y[-1] + 0.4, -0.65), xlabel="Subjects (%)")
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    shown, texts, columns = _legend(levels)
     ax.legend(
-        [handles[j] for j in shown],
-        texts,
-        ncols=columns,
+        [handles[j] for j in legend.shown],
+        legend.texts,
+        ncols=legend.columns,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.2,
         frameon=False,
         fontsize=9,
-        handlelength=1.2,
-        columnspacing=1.2,
+        handlelength=1,
+        handletextpad=0.4,
+        columnspacing=1,
     )
 
 
-def _legend(levels: pd.Index) -> tuple[np.ndarray, list[str], int]:
-    """The levels that a legend has room for, their texts and its number of columns."""
-    shown = thinned(len(levels), _MOST_TICKS)
-    texts = [label(levels[j], 30, 3) for j in shown]
-    longest = max(len(line) for text in texts for line in text.split("\n"))
-    return shown, texts, min(len(shown), 80 // (longest + 7))
-
-
-def _legend_height(levels: pd.Index) -> float:
-    _, texts, columns = _legend(levels)
-    return 0.2 * sum(text.count("\n") + 1 for text in texts) / columns
+def _write_shares(ax: Any, y: float, shares: Floats, colours: Floats) -> None:
+    """Write each percentage in its segment, or above the bar if the segment is too narrow."""
+    middles = shares.cumsum() - shares / 2
+    texts = [
+        percent(share / 100, min(percent_digits([share / 100, 1 - share / 100]), 1))[:-1]
+        for share in shares
+    ]
+    style = {"ha": "center", "va": "center", "size": 9}
+    for j in np.flatnonzero(shares >= _NARROW_SEGMENT):
+        ax.text(
+            middles[j], y, texts[j], color="black" if colours[j][1] > 0.6 else "white", **style
+        )
+    narrow = np.flatnonzero((shares > 0) & (shares < _NARROW_SEGMENT))
+    if len(narrow) * _NARROW_SEGMENT > 100:
+        return
+    # Neighbours are pushed apart to the right, and then back from the bar's end.
+    steps = _NARROW_SEGMENT * np.arange(len(narrow))
+    spread = (
+        np.minimum(np.maximum.accumulate(middles[narrow] - steps), 100 - steps[-1:]) + steps
+    )
+    pointer = {"arrowstyle": "-", "color": "0.3", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
+    for j, x in zip(narrow, spread, strict=True):
+        top = y - _HALF_BAR
+        ax.annotate(texts[j], (middles[j], top), (x, top - 0.22), arrowprops=pointer, **style)
 
 
 def _likelihood_ratios(counts: Floats) -> Floats:

@@ -1,14 +1,14 @@
-"""The contents of a summary. A table without rows is left out."""
+"""The full tables of a summary, with its hypotheses and tests. `layout.py` arranges them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from ordtest._inference.settings import SIGNS
 from ordtest._report import effect_tables
-from ordtest._report.effect_tables import ABSENT
 from ordtest._report.formats import (
     Number,
     confidence,
@@ -19,53 +19,66 @@ from ordtest._report.formats import (
     whole,
 )
 from ordtest._report.record import Finding, RankFinding, Record
-from ordtest._report.tables import Summary, SummaryTable
+from ordtest._report.tables import ABSENT, SummaryTable
+from ordtest._report.words import label_text
 
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64
 _LEAST_WEIGHT = 1e-10
-CONCLUSION, VERDICT = "Conclusion", "Verdict"
 
 
-def summarise(record: Record) -> Summary:
-    """The tables, in an order that programs rely on: new ones go just before the notes."""
-    parts = (
-        _hypotheses,
-        _counts,
-        _tests,
-        _strata,
-        _families,
-        _wilcoxon,
-        effect_tables.superiority,
-        _weights,
-        _odds_ratios,
-        _scores,
-        effect_tables.cutpoints,
-        effect_tables.effects,
-        effect_tables.estimands,
-        effect_tables.versus_control,
-        effect_tables.directions,
-        _rank_residuals,
-        _notes,
-    )
-    return Summary([part(record) for part in parts])
+def full_tables(record: Record) -> list[SummaryTable]:
+    """`Summary.tables`, whose order programs rely on: new ones go just before the notes."""
+    conclusion = ["Conclusion", record.conclusion]
+    design = [["Design", record.details.design]] if record.details.design else []
+    question = hypotheses(record)
+    return [
+        replace(question, rows=[conclusion, *question.rows, *design]),
+        _counts(record),
+        tests(record, with_main=True),
+        strata(record),
+        families(record),
+        wilcoxon(record),
+        effect_tables.superiority(record),
+        weights(record),
+        odds_ratios(record),
+        scores(record),
+        effect_tables.cutpoints(record),
+        effect_tables.effects(record),
+        effect_tables.estimands(record),
+        effect_tables.versus_control(record),
+        effect_tables.directions(record),
+        rank_residuals(record),
+        effect_tables.subgroups(record),
+        SummaryTable("Notes", [], numbered(record.notes)),
+    ]
+
+
+def numbered(notes: Sequence[str], start: int = 1) -> list[list[str]]:
+    """The rows of a table of notes."""
+    return [[f"{i}.", note] for i, note in enumerate(notes, start)]
 
 
 def _chain(labels: Iterable[Any]) -> str:
-    return " -> ".join(map(str, labels))
+    return " -> ".join(map(label_text, labels))
 
 
-def _hypotheses(record: Record) -> SummaryTable:
+def hypotheses(record: Record) -> SummaryTable:
+    groups = record.table.index
     rows = [
-        [CONCLUSION, record.conclusion],
-        [VERDICT, effect_tables.verdict_in_words(record, record.verdict.name)],
+        ["Verdict", effect_tables.verdict_in_words(record, record.verdict.name)],
         ["H0", record.statement.null],
         ["H1", record.statement.alternative],
-        ["Groups", _chain(record.table.index)],
+        [
+            "Groups",
+            ", ".join(map(label_text, groups))
+            if record.details.comparisons
+            else _chain(groups),
+        ],
         ["Levels", _chain(record.table.columns)],
-        ["n", str(record.table.to_numpy().sum())],
+        ["n", str(round(record.table.to_numpy().sum()))],
     ]
-    axes = {"groups": record.table.index, "outcome": record.table.columns}
+    axes = {"groups": groups, "outcome": record.table.columns}
     if names := [
         f"{role}: {axis.name}" for role, axis in axes.items() if axis.name is not None
     ]:
@@ -74,25 +87,30 @@ def _hypotheses(record: Record) -> SummaryTable:
         rows.append(
             ["Covariates", "; ".join(f"{name}: a {covariates[name]}" for name in covariates)]
         )
-    if record.details.design:
-        rows.append(["Design", record.details.design])
     return SummaryTable(record.statement.title, [], rows)
 
 
+def columns_that_fit(cell_width: int) -> int:
+    """How many columns of counts a page has room for, beside their labels."""
+    return _ROOM_FOR_COUNTS // (cell_width + 2)
+
+
 def _counts(record: Record) -> SummaryTable:
+    return ABSENT if record.details.strata else bare_counts(record)
+
+
+def bare_counts(record: Record) -> SummaryTable:
     """Levels go down the page, where any number of long labels fits."""
-    if record.details.strata:
-        return ABSENT
     corner, table = "Level", record.table.T
-    most = _ROOM_FOR_COUNTS // (max(len(whole(table.to_numpy().sum())), 6) + 2)
+    most = columns_that_fit(max(len(whole(table.to_numpy().sum())), 6))
     if len(table.columns) > most:
         corner, table = "Group", record.table
     if len(table.columns) > most:
         return SummaryTable("Counts", [], [["The table is too wide to print here."]])
     lines = zip(table.index, table.to_numpy(), strict=True)
-    rows = [[str(label), *map(whole, line)] for label, line in lines]
+    rows = [[label_text(label), *map(whole, line)] for label, line in lines]
     rows.append(["(total)", *map(whole, table.sum())])
-    return SummaryTable("Counts", [corner, *map(str, table.columns)], rows)
+    return SummaryTable("Counts", [corner, *map(label_text, table.columns)], rows)
 
 
 def _test_row(name: str, test: Finding) -> list[str]:
@@ -100,11 +118,12 @@ def _test_row(name: str, test: Finding) -> list[str]:
     return [name, number(test.statistic), pvalue, method_name(test.result)]
 
 
-def _tests(record: Record) -> SummaryTable:
-    rows = [_test_row(f"H0 against H1: {record.main.name}", record.main)]
+def tests(record: Record, with_main: bool) -> SummaryTable:
+    """The tests of the order and of dominance, and if asked the main one and its check."""
+    rows = [_test_row(f"H0 against H1: {record.main.name}", record.main)] if with_main else []
     if record.details.order_test:
         rows.append(_test_row("Order test (null: H1)", record.details.order_test))
-    if record.conditional:
+    if with_main and record.conditional:
         conditional = replace(record.main, result=record.conditional)
         rows.append(_test_row(f"Conditional: {record.main.name}", conditional))
     if record.two_groups and (test := record.two_groups.dominance):
@@ -113,10 +132,14 @@ def _tests(record: Record) -> SummaryTable:
         rows.append(
             [name, number(test["statistic"]), probability(test["pvalue"]), "asymptotic"]
         )
-    return SummaryTable("Result", ["Test", "statistic", "p-value", "method"], rows)
+    return SummaryTable(
+        "Result" if with_main else "Further tests",
+        ["Test", "statistic", "p-value", "method"],
+        rows,
+    )
 
 
-def _strata(record: Record) -> SummaryTable:
+def strata(record: Record) -> SummaryTable:
     rows = [
         [
             line.name,
@@ -132,7 +155,7 @@ def _strata(record: Record) -> SummaryTable:
     return SummaryTable("Each stratum alone", header, rows)
 
 
-def _families(record: Record) -> SummaryTable:
+def families(record: Record) -> SummaryTable:
     methods = {each.result.method for each in record.details.families}
     mixed = len(methods) > 1
     header = ["lambda"]
@@ -150,12 +173,12 @@ def _families(record: Record) -> SummaryTable:
     return SummaryTable(title, header, list(rows.values()))
 
 
-def _wilcoxon(record: Record) -> SummaryTable:
+def wilcoxon(record: Record) -> SummaryTable:
     test = record.details.wilcoxon
     return _ranks(test) if test and not test.is_of_residuals else ABSENT
 
 
-def _rank_residuals(record: Record) -> SummaryTable:
+def rank_residuals(record: Record) -> SummaryTable:
     test = record.details.wilcoxon
     return _ranks(test) if test and test.is_of_residuals else ABSENT
 
@@ -170,46 +193,47 @@ def _ranks(test: RankFinding) -> SummaryTable:
     return SummaryTable(test.name, ["W", "z", "p-value", "method"], rows)
 
 
-def _weights(record: Record) -> SummaryTable:
-    weights = record.distribution.weights
-    shown = np.flatnonzero(weights >= _LEAST_WEIGHT)
+def weights(record: Record) -> SummaryTable:
+    if record.distribution is None:
+        return ABSENT
+    values = record.distribution.weights
+    shown = np.flatnonzero(values >= _LEAST_WEIGHT)
     title = "Chi-bar-squared weights"
     if record.distribution.weights_se.any():
         title += ", simulated"
-    if len(shown) < len(weights):
+    if len(shown) < len(values):
         title += " (negligible ones left out)"
     across = min(_WEIGHTS_PER_LINE, len(shown))
     cells: list[str] = [
-        cell for df in shown.tolist() for cell in (whole(df), number(weights[df]))
+        cell for df in shown.tolist() for cell in (whole(df), number(values[df]))
     ]
     cells += [""] * (-len(cells) % (2 * across))
     rows = [cells[i : i + 2 * across] for i in range(0, len(cells), 2 * across)]
     return SummaryTable(title, ["df", "weight"] * across, rows)
 
 
-def _odds_ratios(record: Record) -> SummaryTable:
+def odds_ratios(record: Record) -> SummaryTable:
     ratios = record.details.odds_ratios
     if ratios is None or ratios.empty or not record.settings.order.has_families:
         return ABSENT
     title = f"Local odds ratios, with {confidence(record.alpha)} intervals"
-    header, labels = ["Groups", "Levels"], list(ratios.index)
-    if len(record.table) == 2:
-        title += f": {labels[0][0]}"
-        header, labels = ["Levels"], [(levels,) for _, levels in labels]
+    groups, levels = (
+        [f"{label_text(later)} vs {label_text(earlier)}" for earlier, later in pairwise(axis)]
+        for axis in record.table.axes
+    )
+    header, parts = ["Groups", "Levels"], [groups, levels]
+    if len(groups) == 1:
+        title += f": {groups[0]}"
+        header, parts = ["Levels"], [levels]
     rows: list[Sequence[str]] = [
         [*names, *(number(value, 3) for value in line)]
-        for names, line in zip(labels, ratios.to_numpy(), strict=True)
+        for names, line in zip(product(*parts), ratios.to_numpy(), strict=True)
     ]
     return SummaryTable(title, [*header, *ratios.columns], rows)
 
 
-def _scores(record: Record) -> SummaryTable:
-    if (scores := record.details.scores) is None or scores.hasnans:
+def scores(record: Record) -> SummaryTable:
+    if (found := record.details.scores) is None or found.hasnans:
         return ABSENT
-    rows = [[str(level), number(score, 3)] for level, score in scores.items()]
+    rows = [[label_text(level), number(score, 3)] for level, score in found.items()]
     return SummaryTable("Rising scores that best separate the groups", ["Level", "score"], rows)
-
-
-def _notes(record: Record) -> SummaryTable:
-    rows = [[f"{i}.", note] for i, note in enumerate(record.notes, 1)]
-    return SummaryTable("Notes", [], rows)

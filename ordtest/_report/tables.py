@@ -13,11 +13,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from ordtest._common.text import printable
 from ordtest._report import latex
 from ordtest._report.formats import Number
 
 WIDTH = 80
 _GAP = 2
+# No line may end inside "p = 0.02" or "n = 50".
+_UNBROKEN_EQUALS = "\xa0=\xa0"
 # Inline, since a fragment has no head; no colours, so that a notebook's theme shows.
 _TABLE_STYLE = "border-collapse: collapse; margin: 0 0 1.5em; min-width: 24em; max-width: 60em"
 _CAPTION_STYLE = "caption-side: top; text-align: left; font-weight: bold; padding: 0.3em 0.6em"
@@ -55,8 +58,7 @@ class SummaryTable:
 
     def as_text(self) -> str:
         """Plain text of at most 80 columns."""
-        widths, numeric = self._widths(), self._numeric()
-        lines = [*_wrap(self.title, WIDTH), "-" * WIDTH]
+        widths, numeric, lines = self._widths(), self._numeric(), self._heading()
         for row in self.data:
             wrapped = [_wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
             for parts in zip_longest(*wrapped, fillvalue=""):
@@ -66,7 +68,7 @@ class SummaryTable:
 
     def as_html(self) -> str:
         """An HTML table."""
-        return _with_charset(self._html())
+        return with_charset(self._html())
 
     def as_latex(self) -> str:
         """A LaTeX table, after a comment that states the preamble it needs."""
@@ -85,6 +87,9 @@ class SummaryTable:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+    def _heading(self) -> list[str]:
+        return [*_wrap(self.title, WIDTH), "-" * WIDTH]
 
     def _html(self) -> str:
         sides = ["right" if numeric else "left" for numeric in self._numeric()]
@@ -134,6 +139,17 @@ class SummaryTable:
         return widths
 
 
+class CompactTable(SummaryTable):
+    """A table whose header says what it is, so that plain text can leave out its title."""
+
+    def _heading(self) -> list[str]:
+        return []
+
+
+# A table without rows, which a summary leaves out.
+ABSENT = SummaryTable("", [], [])
+
+
 class Summary:
     """A report that prints as text and shows as HTML in a notebook.
 
@@ -152,7 +168,7 @@ class Summary:
 
     def as_html(self) -> str:
         """HTML tables."""
-        return _with_charset("\n".join(table.as_html() for table in self.tables))
+        return with_charset("\n".join(table.as_html() for table in self.tables))
 
     def as_latex(self) -> str:
         """LaTeX tables, after a comment that states the preamble they need."""
@@ -172,10 +188,10 @@ class Summary:
 
 def _html(cell: str) -> str:
     # Notebooks would typeset whatever stands between two dollar signs in one text node.
-    return html.escape(cell).replace("$", "<span>$</span>")
+    return html.escape(printable(cell)).replace("$", "<span>$</span>")
 
 
-def _with_charset(fragment: str) -> str:
+def with_charset(fragment: str) -> str:
     """Browsers look for the encoding in a file's first kilobyte, inside a table or not."""
     if fragment.isascii():
         return fragment
@@ -186,22 +202,25 @@ def _inert(cell: str) -> str:
     if isinstance(cell, Number):
         return cell
     # The csv module would leave a bare carriage return unquoted.
-    cell = _INNER_FORMULA.sub("'", re.sub(r"\r\n?", "\n", cell))
+    cell = _INNER_FORMULA.sub("'", re.sub(r"\r\n?", "\n", printable(cell)))
     return "'" + cell if _NOT_INERT.match(cell) else cell
 
 
 def _width(text: str) -> int:
-    return len(text) + sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(printable(text)) + sum(
+        unicodedata.east_asian_width(char) in "WF" for char in text
+    )
 
 
 def _wrap(text: str, width: int) -> list[str]:
     """Wrap by screen columns, of which East Asian characters take two."""
-    text = "".join(char if char.isprintable() else " " for char in text)
+    text = "".join(char if char.isprintable() else " " for char in printable(text))
+    text = text.replace(" = ", _UNBROKEN_EQUALS)
     for characters in range(width, 0, -1):
         lines = textwrap.wrap(text, characters, break_on_hyphens=False)
         if all(_width(line) <= width for line in lines):
             break
-    return lines
+    return [line.replace(_UNBROKEN_EQUALS, " = ") for line in lines]
 
 
 def _pad(text: str, width: int, right: bool) -> str:

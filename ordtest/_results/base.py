@@ -1,18 +1,15 @@
-"""What all results have: the test's figures, the verdict, the effects and the reports."""
+"""What the results of any one test have: its figures, the verdict and the effects."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import FrozenInstanceError, asdict
+from dataclasses import asdict
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-import ordtest
 from ordtest._common.checks import check_margin, check_probability
 from ordtest._common.errors import warn
 from ordtest._core.chibar import ChiBarSquared
@@ -20,16 +17,18 @@ from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.settings import SIGNS
 from ordtest._inference.verdict import USUAL_ALPHA, Verdict, VerdictName, judge
-from ordtest._report import export, null_plot, page, summary
+from ordtest._report import forest_plot, null_plot, plots
 from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.cut_plot import plot_cutpoints
 from ordtest._report.estimands import estimands
-from ordtest._report.record import Details, Finding, RankFinding, Record, TwoGroups
-from ordtest._report.tables import Summary
-from ordtest._report.words import Scale, Statement, state
-from ordtest._results import notes
-from ordtest._results.comparison import Pair, pairs_with_control, versus_control
-from ordtest._results.conclusion import Conclusion
+from ordtest._report.page import Figures
+from ordtest._report.record import Details, Finding, Imputations, RankFinding, Record, TwoGroups
+from ordtest._report.words import Scale, Statement, group_names, state
+from ordtest._results import families, notes
+from ordtest._results.arms_conclusion import ArmsConclusion, trend_sentences
+from ordtest._results.comparison import Pair, pairs_with_control
+from ordtest._results.conclusion import TwoGroupConclusion, limits
+from ordtest._results.reporting import Reporting
 from ordtest._results.values import DominanceResult, SuperiorityResult, WilcoxonResult
 from ordtest._validation.counts import Grid, Remarks, quoted
 
@@ -40,11 +39,14 @@ _MOST_DRAWS_TO_PLOT = 9999
 
 
 class NeedsTwoGroups(ValueError, AttributeError):
-    """As an AttributeError too, it lets `hasattr` and debuggers pass over a property."""
+    """Raised by a member that needs two groups.
+
+    It is an AttributeError too, so that `hasattr` and debuggers pass over such a property.
+    """
 
 
-class Results(ABC):
-    """A finished test under the user's labels. Costly further parts come on first use."""
+class Results(Reporting):
+    """A finished test under the user's labels. Its costly parts are computed on first use."""
 
     _test: OneSidedTest
     _grid: Grid
@@ -57,15 +59,6 @@ class Results(ABC):
         for doubt in notes.doubts_about(test, grid, verdict):
             remarks.doubt(doubt)
         self._hold(_test=test, _grid=grid, _remarks=remarks, _verdict=verdict)
-
-    def _hold(self, **values: Any) -> None:
-        vars(self).update(values)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"Results are read-only; cannot set {name!r}.")
-
-    def __delattr__(self, name: str) -> None:
-        raise FrozenInstanceError(f"Results are read-only; cannot delete {name!r}.")
 
     def __repr__(self) -> str:
         return (
@@ -87,10 +80,8 @@ class Results(ABC):
 
     @cached_property
     def conclusion(self) -> str:
-        """The verdict, its size and its limits, in about sixty words."""
-        return " ".join(
-            Conclusion(self._test, self._grid, self._verdict, self._pairs).sentences()
-        )
+        """The verdict, the size of the effect and its limits, in about sixty words."""
+        return " ".join(self._sentences(self._verdict, 0))
 
     @property
     def statistic(self) -> float:
@@ -128,8 +119,8 @@ class Results(ABC):
 
     @property
     def nobs(self) -> int:
-        """The number of subjects analysed."""
-        return int(self._grid.values.sum())
+        """The number of subjects analysed, each counted once however many the imputations."""
+        return round(self._grid.values.sum())
 
     @property
     def distribution(self) -> ChiBarSquared:
@@ -215,7 +206,7 @@ class Results(ABC):
     def effects(self, alpha: float = 0.05) -> pd.DataFrame:
         """Effect sizes of two groups. Each is larger when the second is at later levels.
 
-        That is so whatever `best` is: put the worst level first for "larger is better".
+        That is so whatever `best` is: give the fit `worst` for "larger is better".
 
         Parameters
         ----------
@@ -256,93 +247,9 @@ class Results(ABC):
         ['not shown', 'later', 'later']
         """
         alpha = check_probability("alpha", alpha)
-        for doubt in dict.fromkeys(pair.doubt for pair in self._pairs if pair.doubt):
-            warn(doubt)
-        return versus_control(self._pairs, self._grid.rows, alpha)
-
-    def summary(self, alpha: float = 0.05, *, margin: float = 0) -> Summary:
-        """The conclusion, hypotheses, tests, effect sizes and notes, as tables.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The level of the verdict and of the intervals.
-        margin : float, default 0
-            The margin of the dominance test.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and has `as_html`, `as_latex` and `as_csv`.
-        """
-        return summary.summarise(self._record(alpha, margin))
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The summary's tests and effects as one tidy table.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The level of the intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per test and effect, indexed by ``term``. All kinds of results give the
-            columns ``kind``, ``estimate``, ``lower``, ``upper``, ``statistic``, ``pvalue``,
-            ``pvalue_adjusted`` and ``method``, with NaN where one does not apply.
-
-        Examples
-        --------
-        >>> from ordtest import LROrderTest, datasets
-        >>> frame = LROrderTest().fit(datasets.load_ulcer()).summary_frame()
-        >>> frame.loc[["win_odds"], ["estimate", "lower", "upper"]].round(2)
-                  estimate  lower  upper
-        term
-        win_odds      1.95   1.09    3.5
-        """
-        return export.as_frame(self._record(alpha, 0))
-
-    def to_dict(self, alpha: float = 0.05, *, margin: float = 0) -> dict[str, Any]:
-        """The results as valid JSON content. Later releases only add keys.
-
-        Parameters
-        ----------
-        alpha, margin : float
-            As in `summary`.
-
-        Returns
-        -------
-        dict
-            Built-in types only: NaN is None, and infinity is ``"inf"``.
-        """
-        return export.as_dict(self._record(alpha, margin))
-
-    def report(
-        self, path: str | PathLike[str], *, alpha: float = 0.05, margin: float = 0
-    ) -> None:
-        """Write one self-contained HTML page: verdict, figures, tables and methods.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write, or to overwrite.
-        alpha, margin : float
-            As in `summary`.
-        """
-        with page.ONE_AT_A_TIME:
-            record = self._record(alpha, margin)
-            figures = {"The outcome by group": self.plot(OFF_SCREEN)}
-            if (
-                (two := record.two_groups)
-                and two.cutpoints is not None
-                and two.effects is not None
-            ):
-                drawn = plot_cutpoints(
-                    two.cutpoints, two.effects, self._grid.rows, self._scale, alpha, OFF_SCREEN
-                )
-                figures["The effect at each cut of the scale"] = drawn
-            page.write_page(path, record, figures, ordtest.__version__)
+        warn_of_intervals(self._pairs)
+        arms = families.arms_of(self._pairs, alpha) if self._pairs else []
+        return families.versus_control(arms, self._grid.rows)
 
     @abstractmethod
     def plot(self, ax: Any = None) -> Figure:
@@ -350,6 +257,9 @@ class Results(ABC):
 
     def plot_cutpoints(self, ax: Any = None) -> Figure:
         """Plot `cutpoints`. Odds ratios that stray from the common one deny proportional odds.
+
+        With strata or covariates, the cuts' odds ratios are marginal. So the line is then the
+        common odds ratio of the same adjusted shares, and not the conditional one of `effects`.
 
         Parameters
         ----------
@@ -360,8 +270,8 @@ class Results(ABC):
         -------
         matplotlib.figure.Figure
         """
-        cuts, effects = self.cutpoints(), self._pairs[0].effects(USUAL_ALPHA)
-        return plot_cutpoints(cuts, effects, self._grid.rows, self._scale, USUAL_ALPHA, ax)
+        cuts, common = self.cutpoints(), self._pairs[0].odds_ratio_of_shares(USUAL_ALPHA)
+        return plot_cutpoints(cuts, common, self._grid.rows, self._scale, USUAL_ALPHA, ax)
 
     def plot_null(self, ax: Any = None) -> Figure:
         """Plot the null distribution with the observed statistic.
@@ -411,13 +321,14 @@ class Results(ABC):
         if (groups := len(self._grid.rows)) != 2:
             raise NeedsTwoGroups(
                 f"{name} applies to two groups only; this table has {groups}. "
-                "Pick two with row_order, or see versus_control()."
+                "Pick two with row_order, or see versus_control(); with control=, each arm has "
+                "its own results in comparisons."
             )
 
     def _estimated(self, name: str) -> Pair:
+        """The two groups, for the public method `name`, with any warning on their intervals."""
         self._require_two(name)
-        if doubt := self._pairs[0].doubt:
-            warn(doubt)
+        warn_of_intervals(self._pairs)
         return self._pairs[0]
 
     def _dominance(self, pair: Pair, margin: float, alpha: float) -> DominanceResult:
@@ -426,19 +337,41 @@ class Results(ABC):
             warn(notes.chosen_margin(self._scale.end(SIGNS[found.direction][0])))
         return found
 
-    def _notes(self, alpha: float) -> list[str]:
-        found = list(self._remarks.notes)
+    def _sentences(self, verdict: Verdict, margin: float) -> list[str]:
+        """The sentences of the conclusion."""
+        test, grid, pairs = self._test, self._grid, self._pairs
+        if len(grid.rows) < 2:
+            return ["Only one group has subjects, so nothing can be compared."]
+        if len(grid.columns) < 2:
+            found = [f"Every subject is at {self._scale.name(0)}, so nothing can be compared."]
+        elif len(pairs) == 1:
+            found = TwoGroupConclusion(pairs[0], verdict, margin).sentences()
+        else:
+            arms = families.arms_of(pairs, verdict.alpha)
+            trend = trend_sentences(test, verdict, self._scale, arms)
+            found = ArmsConclusion(arms, self._scale, margin).sentences(trend)
+        return as_sentences([*found, *limits([test], grid, verdict.alpha)], grid)
+
+    def _key_notes(self) -> list[str]:
+        """The notes that bear on the answer, which a summary prints before its details."""
+        test, found = self._test, list(self._remarks.notes)
         if min(self._grid.values.shape) < 2:
             return [*found, notes.ONE_LEVEL if len(self._grid.rows) > 1 else notes.ONE_GROUP]
-        found += notes.approximations(self._test.pvalue, self._test.settings.sides)
-        found += self._method_notes(alpha)
-        if self._test.design is not None:
-            found += [pair.doubt for pair in self._pairs]
-            found += [self._pairs[0].odds_note] if len(self._pairs) == 1 else []
+        if not test.sign and len(self._grid.columns) > 2:
+            found.append(notes.ANY_DIFFERENCE)
+        found += notes.at_floor(test.pvalue, test.settings.sides)
+        found += [pair.doubt for pair in self._pairs]
+        found += [self._pairs[0].odds_ratio.note] if len(self._pairs) == 1 else []
         return [note for note in dict.fromkeys(found) if note]
 
+    def _notes(self, alpha: float) -> list[str]:
+        found = self._key_notes()
+        if min(self._grid.values.shape) > 1:
+            found += [*notes.simulated_weights(self._test.pvalue), *self._method_notes(alpha)]
+        return list(dict.fromkeys(found))
+
     def _other_way(self, trend: float) -> list[str]:
-        """A note on a trend against the plan, unless that is shown and so warned of."""
+        """A note if the sign of `trend` opposes the plan, unless a warning already says so."""
         planned = self._verdict.planned
         is_unsaid = planned * trend < -1e-9 and not self._verdict.shows(-planned)
         return [notes.other_way(planned)] if is_unsaid else []
@@ -448,38 +381,97 @@ class Results(ABC):
             return None
         superiority = asdict(pair.superiority(alpha))
         if len(self._grid.columns) < 2:
-            return TwoGroups(superiority, None, None, None, {})
-        dominance = asdict(self._dominance(pair, margin, alpha))
-        cuts, effects = pair.cutpoints(alpha), pair.effects(alpha)
-        return TwoGroups(superiority, cuts, dominance, effects, estimands(self._test.design))
+            return TwoGroups(superiority)
+        return TwoGroups(
+            superiority,
+            cutpoints=pair.cutpoints(alpha),
+            dominance=asdict(self._dominance(pair, margin, alpha)),
+            effects=pair.effects(alpha),
+            odds_ratio_test=pair.odds_ratio.test(),
+            estimands=estimands(self._test.design),
+        )
+
+    @property
+    def _imputations(self) -> Imputations | None:
+        return None
 
     def _record(self, alpha: float, margin: float) -> Record:
-        alpha, margin = check_probability("alpha", alpha), check_margin(margin)
         test, grid, pairs = self._test, self._grid, self._pairs
         verdict, details = judge(test, alpha, grid.best), self._details(alpha)
-        sentences = Conclusion(test, grid, verdict, pairs, margin).sentences()
+        arms = families.arms_of(pairs, alpha) if len(pairs) > 1 else []
         return Record(
             settings=test.settings,
             direction=self.direction,
             statement=self._statement,
             table=grid.frame(),
             scale=self._scale,
-            missing=np.zeros(len(grid.rows)) if grid.missing is None else grid.missing,
+            missing=grid.missing,
             main=self._main,
             conditional=test.conditional_pvalue,
             distribution=self.distribution,
             verdict=verdict,
-            headline=sentences[0],
-            conclusion=" ".join(sentences),
+            sentences=self._sentences(verdict, margin),
             warnings=self._remarks.doubts,
+            key_notes=self._key_notes(),
             notes=list(dict.fromkeys([*self._notes(alpha), *details.notes])),
+            margins=families.margins_of(pairs, margin, alpha) if pairs else [],
             two_groups=self._two_groups(alpha, margin),
-            versus_control=versus_control(pairs, grid.rows, alpha) if pairs[1:] else None,
+            versus_control=families.versus_control(arms, grid.rows) if arms else None,
+            arms=families.arm_lines(arms),
+            imputations=self._imputations,
             details=details,
+            shown_apart=[
+                sign
+                for sign in verdict.shown
+                if families.basis_of(test, verdict, sign) != families.basis_of(test, verdict, 0)
+            ],
         )
+
+    def _bars(self) -> Figure:
+        """The report's figure of the counts."""
+        return plots.plot_groups(self._grid.frame(), OFF_SCREEN)
+
+    def _figures(self, record: Record) -> Figures:
+        table, scale, alpha = record.table, record.scale, record.alpha
+        figures = {}
+        if record.arms:
+            figures["Each group against the control"] = forest_plot.plot_arms(
+                record.arms, table, scale, alpha, OFF_SCREEN
+            )
+        figures["The outcome by group"] = self._bars()
+        if (two := record.two_groups) and two.cutpoints is not None:
+            common = self._pairs[0].odds_ratio_of_shares(alpha)
+            figures["The effect at each cut of the scale"] = plot_cutpoints(
+                two.cutpoints, common, table.index, scale, alpha, OFF_SCREEN
+            )
+        if record.details.subgroups:
+            odds = self._pairs[0].odds_ratio
+            overall = odds.estimate, *odds.limits(alpha)
+            figures["The effect in each subgroup"] = forest_plot.plot_subgroups(
+                record.details.subgroups, overall, table, scale, alpha, OFF_SCREEN
+            )
+        if (fitted := record.details.fitted) is None:
+            return Figures(figures, {})
+        ratios = plots.plot_ratios(table, fitted, OFF_SCREEN)
+        return Figures(figures, {"The likelihood ratios, observed and fitted": ratios})
+
+
+def warn_of_intervals(pairs: Sequence[Pair]) -> None:
+    """Warn once of each reason why these pairs' intervals may be too narrow."""
+    for doubt in dict.fromkeys(pair.doubt for pair in pairs if pair.doubt):
+        warn(doubt)
+
+
+def as_sentences(sentences: Sequence[str], grid: Grid) -> list[str]:
+    """Give an opening "group 1" its capital. The user's own labels keep their letter case."""
+    own = tuple(str(label) for label in grid.rows)
+    ours = tuple(
+        name for name in group_names(grid.rows) if name.startswith("group ") and name not in own
+    )
+    return [text[0].upper() + text[1:] if text.startswith(ours) else text for text in sentences]
 
 
 def public_ranks(found: RankFinding) -> WilcoxonResult:
-    """A rank test as users get it."""
+    """A rank test's record, as the public class."""
     result = found.result
     return WilcoxonResult(found.statistic, found.z, result.value, result.se, result.method)

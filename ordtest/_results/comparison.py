@@ -1,72 +1,83 @@
-"""A later group against the first, under the user's labels: effects, and families of tests."""
+"""One group against the control, under the user's labels: their effects and intervals."""
 
 import math
-from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from ordtest._common.arrays import Floats
-from ordtest._common.errors import warn
 from ordtest._common.progress import tracked
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._effects.adjusted import AdjustedEffects
 from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio, table_odds_ratio
 from ordtest._effects.cutpoints import cutpoints
 from ordtest._effects.dominance import cut_scores, least_margin
+from ordtest._effects.pooled import PooledEffects, pooled_odds_ratio
 from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import table_superiority
-from ordtest._inference.equality import EqualityTest
 from ordtest._inference.one_sided import OneSidedTest
-from ordtest._inference.pvalue import is_significant
-from ordtest._inference.verdict import (
-    Verdict,
-    judge_family,
-    overruling_pvalue,
-    pvalue_to_report,
-    pvalue_towards,
-)
+from ordtest._report.record import Interval
+from ordtest._report.words import Scale, group_names
 from ordtest._results.values import DominanceResult, SuperiorityResult
-from ordtest._validation.counts import Grid, quoted
+from ordtest._validation.counts import Grid
 
 
 class Pair:
-    """The first group and the one at position `group`, with the test of those two alone."""
+    """The control and one other group: the test of those two alone, and their two rows."""
 
-    def __init__(self, test: OneSidedTest, grid: Grid, group: int) -> None:
-        self.test, self.grid, self.group = test, grid, group
+    def __init__(self, test: OneSidedTest, grid: Grid) -> None:
+        self.test, self.grid = test, grid
+        self.scale = Scale(grid.columns, grid.best)
+        self.control, self.name = group_names(grid.rows)
 
     @property
     def is_compared(self) -> bool:
         """Whether some stratum has both groups."""
-        return self.test.design is None or bool(self.test.design.compares.any())
+        return all(design.compares.any() for design in self.test.designs)
 
     @cached_property
-    def _adjusted(self) -> AdjustedEffects | None:
-        """Pooling strata could reverse an effect, so they are compared within strata."""
+    def _adjusted(self) -> AdjustedEffects | PooledEffects | None:
+        """The effects under the design; None for a plain table.
+
+        Adding strata together could reverse an effect, so groups are compared within them.
+        """
         if not self.is_compared:
             raise ValueError("No stratum has both groups, so there is no effect to estimate.")
-        return None if self.test.design is None else AdjustedEffects(self.test.design)
-
-    @property
-    def _table(self) -> Floats:
-        return self.grid.values[[0, self.group]]
+        if len(designs := self.test.designs) > 1:
+            return PooledEffects(designs)
+        return AdjustedEffects(designs[0]) if designs else None
 
     @property
     def shares(self) -> Shares:
-        return self._adjusted.shares if self._adjusted else table_shares(self._table)
+        """Each group's share above each cut."""
+        return self._adjusted.shares if self._adjusted else table_shares(self.grid.values)
 
     @cached_property
-    def _odds_ratio(self) -> CommonOddsRatio:
-        if self.test.design is None:
-            return table_odds_ratio(self._table)
-        return adjusted_odds_ratio(self.test.design)
+    def odds_ratio(self) -> CommonOddsRatio:
+        """The common odds ratio. Its estimate is NaN where there is none."""
+        if not (designs := self.test.designs):
+            return table_odds_ratio(self.grid.values)
+        if not self.is_compared:
+            return CommonOddsRatio(math.nan)
+        return pooled_odds_ratio([adjusted_odds_ratio(each) for each in designs], designs[0])
+
+    def odds_ratio_of_shares(self, alpha: float) -> Interval:
+        """The common odds ratio that the cuts' odds ratios can be compared with.
+
+        Theirs are marginal, but with strata or covariates `odds_ratio` is conditional, and so
+        further from 1. It is then fitted again to the adjusted shares, and has no limits.
+        """
+        design = self.test.design
+        if design is None or not {"strata", "covariates"} & set(design.parts):
+            return self.odds_ratio.estimate, *self.odds_ratio.limits(alpha)
+        above, sizes = self.shares.above, self.shares.sizes.mean(1, keepdims=True)
+        counts = sizes * np.maximum(-np.diff(above, prepend=1, append=0), 0)
+        return table_odds_ratio(counts).estimate, math.nan, math.nan
 
     @property
     def doubt(self) -> str:
-        """Why the intervals may be too narrow, if they may."""
+        """Why the intervals may be too narrow; empty if there is no such reason."""
         return self._adjusted.doubt if self.is_compared and self._adjusted else ""
 
     @property
@@ -74,9 +85,14 @@ class Pair:
         return pd.Index([f"{a} | {b}" for a, b in pairwise(self.grid.columns)], name="cut")
 
     def cutpoints(self, alpha: float) -> pd.DataFrame:
+        """The difference and the odds ratio at each cut, with simultaneous intervals."""
         return pd.DataFrame(cutpoints(self.shares, alpha), self._cuts)
 
     def dominance(self, margin: float, alpha: float) -> DominanceResult:
+        """Test that the second group is behind by less than `margin` at every cut.
+
+        The good direction is the best end, or else the tested one, or else that of the data.
+        """
         shares, sides = self.shares, 1 if self.test.settings.planned else 2
         if not shares.above.size:
             raise ValueError("Everyone is at one level, so the scale has no cut to test.")
@@ -94,20 +110,18 @@ class Pair:
         )
 
     def superiority(self, alpha: float) -> SuperiorityResult:
-        found = self._adjusted.superiority if self._adjusted else table_superiority(self._table)
+        """P(the second group is at a later level) + P(tie) / 2, with its interval."""
+        table = self.grid.values
+        found = self._adjusted.superiority if self._adjusted else table_superiority(table)
         return SuperiorityResult(found.estimate, *found.limits(alpha), found.se)
 
-    @property
-    def odds_note(self) -> str:
-        """Anything to say of the common odds ratio."""
-        return self._odds_ratio.note if self.is_compared else ""
-
     def effects(self, alpha: float) -> pd.DataFrame:
-        found, odds = self.superiority(alpha), self._odds_ratio
+        """The four overall effects, each with its interval."""
+        found, odds = self.superiority(alpha), self.odds_ratio
         theta = np.array([found.estimate, found.lower, found.upper])
         rows = {
             "superiority": list(theta),
-            "win_odds": _win_odds(found),
+            "win_odds": win_odds(found),
             "net_benefit": list(2 * theta - 1),
             "common_odds_ratio": [odds.estimate, *odds.limits(alpha)],
         }
@@ -115,72 +129,15 @@ class Pair:
         return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
 
 
-def _win_odds(found: SuperiorityResult) -> list[float]:
+def win_odds(found: SuperiorityResult) -> list[float]:
+    """The probability of superiority and its two limits, as odds."""
     chances = (found.estimate, found.lower, found.upper)
     return [each / (1 - each) if each < 1 else math.inf for each in chances]
 
 
 def pairs_with_control(test: OneSidedTest, grid: Grid) -> list[Pair]:
-    """Each group after the first, against it."""
+    """Each group after the first, against the first."""
     if (count := len(grid.rows) - 1) == 1:
-        return [Pair(test, grid, 1)]
+        return [Pair(test, grid)]
     groups = tracked(range(1, count + 1), count, "group")
-    return [Pair(test.against_control(group), grid, group) for group in groups]
-
-
-def familywise(pairs: Sequence[Pair], alpha: float) -> tuple[list[Verdict], list[Verdict]]:
-    """Each pair's verdict alone, and after Holm's adjustment for their number."""
-    return judge_family([pair.test for pair in pairs], alpha, pairs[0].grid.best)
-
-
-def versus_control(pairs: Sequence[Pair], groups: pd.Index, alpha: float) -> pd.DataFrame:
-    """See `LROrderResults.versus_control`."""
-    lines = []
-    for pair, alone, adjusted in zip(pairs, *familywise(pairs, alpha), strict=True):
-        odds = [math.nan] * 3
-        if pair.is_compared:
-            odds = _win_odds(pair.superiority(alpha / len(pairs)))
-        lines.append([alone.main.value, adjusted.main.value, adjusted.name, *odds])
-    columns = ["pvalue", "pvalue_adjusted", "verdict", "win_odds", "lower", "upper"]
-    return pd.DataFrame(lines, groups[1:].copy(), columns)
-
-
-def step_down(
-    test: EqualityTest, pairs: Sequence[Pair], groups: pd.Index, alpha: float
-) -> pd.DataFrame:
-    """See `LROrderResults.step_down`."""
-    steps = list(tracked(_steps(test), len(pairs), "group"))
-    pvalues = np.array(
-        [(overruling_pvalue(step, alpha) or step.pvalue).value for step in steps]
-    )
-    own = np.array([_own_pvalue(pair.test, test.sign, alpha) for pair in pairs])
-    if sparse := [i + 1 for i, step in enumerate(steps) if overruling_pvalue(step, alpha)]:
-        warn(
-            f"The data are sparse, and the asymptotic p-value for {quoted(groups[sparse])} is "
-            "significant where the conditional one is not. To hold the familywise error, "
-            'step_down gives the conditional one there. Use method="auto" for all of them.'
-        )
-    adjusted = np.maximum.accumulate(np.maximum(pvalues, own)[::-1])[::-1]
-    columns = {
-        "statistic": [step.statistic for step in steps],
-        "pvalue": pvalues,
-        "pvalue_adjusted": adjusted,
-        "reject": is_significant(adjusted, alpha),
-        "pvalue_control": own,
-    }
-    return pd.DataFrame(columns, groups[1:].copy())
-
-
-def _steps(test: EqualityTest) -> Iterator[EqualityTest]:
-    """The tests of the first two groups, of the first three, and so on."""
-    for groups in range(2, test.groups + 1):
-        yield test if groups == test.groups else test.variant(groups)
-
-
-def _own_pvalue(pair: OneSidedTest, sign: int, alpha: float) -> float:
-    """A group's p-value against the first, which must show the steps' direction if any."""
-    if not sign:
-        return pvalue_to_report(pair, alpha).value
-    return (
-        pvalue_towards(pair, sign, alpha / pair.settings.sides).times(pair.settings.sides).value
-    )
+    return [Pair(test.against_control(group), grid.take([0, group], 0)) for group in groups]

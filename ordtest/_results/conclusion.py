@@ -1,337 +1,239 @@
-"""About sixty words on what the data show: the verdict; its size, harm first; its limits.
+"""The conclusion on two groups, in about sixty words: the verdict, its size and its limits.
 
-Every claim of direction is read from a `Verdict`. A large p-value is never taken for the
-absence of a difference.
+Every claim of a direction is read from a `Verdict`. A large p-value is never taken for the
+absence of a difference. `arms_conclusion.py` does the same for more groups.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ordtest._common.arrays import Floats
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._inference.one_sided import OneSidedTest
+from ordtest._inference.pvalue import is_significant
 from ordtest._inference.verdict import Verdict
-from ordtest._report.formats import confidence
-from ordtest._report.words import Scale, group_name, listed, p_equals
-from ordtest._results.comparison import Pair, familywise
-from ordtest._results.gaps import Gap, chosen_gaps, gaps_of
+from ordtest._report.formats import confidence, percent, points
+from ordtest._report.record import Imputations, Margin
+from ordtest._report.words import MOST_NAMES, Scale, Sides, group_names, listed, p_equals
+from ordtest._results.comparison import Pair
+from ordtest._results.effect_sentences import EffectSentences
+from ordtest._results.families import margins_of, pvalue_in_words
 from ordtest._results.notes import shares_missing
 from ordtest._validation.counts import Grid
 
+NO_PVALUE = "The planned test gives no p-value with this divergence, as the notes explain."
+NO_DIRECTION = "The margin is not judged, since no direction was stated."
+# The conclusion gives the shares missing if a group has lost more than this.
 _MUCH_MISSING = 0.05
-_MOST_NAMES = 5
-_ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
-class Conclusion:
-    """The sentences on a test, with `pairs` comparing each later group with the first."""
+class TwoGroupConclusion:
+    """The sentences on a pair of groups. With a `margin`, non-inferiority is the question."""
 
-    test: OneSidedTest
-    grid: Grid
-    verdict: Verdict
-    pairs: Sequence[Pair]
-    margin: float = 0.0
+    def __init__(self, pair: Pair, verdict: Verdict, margin: float) -> None:
+        self._pair, self._verdict, self._margin = pair, verdict, margin
+        self._scale = pair.scale
+        self._effect = EffectSentences(pair, verdict, verdict.alpha)
+        # The direction that the user called best, or else hoped for, or else 0.
+        self._good = pair.grid.best or verdict.planned
 
     def sentences(self) -> list[str]:
-        """The first states the verdict, and can stand alone."""
-        if len(self.grid.rows) < 2:
-            return ["Only one group has subjects, so nothing can be compared."]
-        if len(self.grid.columns) < 2:
-            found = [f"Every subject is at {self._scale.name(0)}, so nothing can be compared."]
-        elif len(self.pairs) == 1:
-            found = self._two_groups(self.pairs[0])
-        else:
-            found = self._many_groups()
-        return [*found, *self._limits()]
-
-    def _two_groups(self, pair: Pair) -> list[str]:
-        shown = self.verdict.shown
-        every = gaps_of(pair)
-        gaps = self._harm_first(chosen_gaps(every, {1: shown}, self.grid.best))
-        if len(shown) == 2:
-            found = self._mixed(gaps)
-        else:
-            found = [self._one_way(shown[0], gaps) if shown else self._no_direction()]
-            found += [self._size(gap, every, pair) for gap in gaps]
-            if not gaps and every and not shown:
-                found.append(self._closeness(every, pair))
-        if len(shown) == len(gaps) == 1 and shown[0] != self._bad and len(every) > 1:
-            found += self._everywhere(shown[0], pair)
+        """The first answers the question that was asked, and can stand alone."""
+        verdict = self._verdict
+        found = [self._verdict_sentence()]
+        if self._margin:
+            found = self._with_margin(found[0])
+        # A cut's two-sided interval would seem to contradict the margin's one-sided bound.
+        found += self._effect.sentences(cut_intervals=not self._margin)
+        if not self._margin and not self._effect.against_verdict and not self._is_unplanned:
+            found += self._dominance()
         found += self._planned_test()
-        if self.margin and every:
-            found.append(self._margin(pair))
+        if verdict.main != self._pair.test.pvalue and not math.isnan(verdict.main.value):
+            found.append("The data are sparse, so the planned test's p-value is conditional.")
         return found
 
-    # The verdict.
-
-    def _one_way(self, sign: int, gaps: Sequence[Gap]) -> str:
-        claim = f"{self._name(1, first_word=True)} {self._lies(sign)} than {self._name(0)}"
-        if len(self.grid.columns) == 2:
-            return f"{claim} ({self._p_towards(sign)})."
-        if any(gap.sign != sign for gap in gaps):
-            other = self._lies(-sign, plural=True)
+    def _verdict_sentence(self) -> str:
+        name, control, shown = self._pair.name, self._pair.control, self._verdict.shown
+        if not shown:
+            return self._no_direction()
+        if len(shown) == 2:
+            first = -self._good or self._clearest_sign
             return (
-                f"{claim} on part of the scale ({self._p_towards(sign)}), but may {other} on "
-                "another."
+                f"{name} has mixed effects against {control}: it {self._scale.verb(first)} on "
+                f"one part of the scale ({self._p(first)}), and {self._scale.way(-first)} on "
+                f"another ({self._p(-first)})."
             )
-        return f"{claim} on at least part of the scale ({self._p_towards(sign)})."
-
-    def _mixed(self, gaps: Sequence[Gap]) -> list[str]:
-        claim = f"{self._name(1, first_word=True)} has mixed effects against {self._name(0)}"
-        parts = [f"{self._more(gap)} ({self._shares(gap)})" for gap in gaps]
-        parts[1:] = [part.replace(" subjects", "", 1) for part in parts[1:]]
-        if len(parts) > 1:
-            parts[-1] = f"and {parts[-1]}"
-        signs = dict.fromkeys([*(gap.sign for gap in gaps), 1, -1])
-        pvalues = " and ".join(self._p(self.verdict.towards[sign].value) for sign in signs)
-        return [
-            f"{claim}: {', '.join(parts)}.",
-            f"Both directions are beyond chance (one-sided {pvalues}).",
-        ]
+        (sign,) = shown
+        claim = f"{name} {self._scale.verb(sign)} than {control}"
+        if other := self._effect.against_verdict:
+            claim += (
+                f" on part of the scale ({self._p(sign)}), but may "
+                f"{self._scale.verb(other, plural=True)} on another"
+            )
+        elif len(self._scale.levels) > 2:
+            claim += f" on at least part of the scale ({self._p(sign)})"
+        else:
+            claim += f" ({self._p(sign)})"
+        if self._is_unplanned:
+            return (
+                f"The planned test does not show a difference ({self._p(0)}), though by a test "
+                f"that was not planned {claim}."
+            )
+        return f"{claim}."
 
     def _no_direction(self) -> str:
-        both = f"{self._name(1, first_word=True)} and {self._name(0)}"
-        if self.verdict.rejects:
-            return f"{both} differ ({self._p_main}), but no direction is shown."
-        if math.isnan(self.verdict.main.value):
-            return _NO_PVALUE
-        if missed := self.verdict.overlooked:
+        name, control, verdict = self._pair.name, self._pair.control, self._verdict
+        if verdict.rejects:
+            return f"{name} and {control} differ ({self._p(0)}), but no direction is shown."
+        if math.isnan(verdict.main.value):
+            return NO_PVALUE
+        if verdict.overlooked:
+            sign, found = verdict.overlooked
             return (
-                f"The planned test shows no shift ({self._p_main}), but {self._name(1)} may "
-                f"{self._lies(missed[0], plural=True)} than {self._name(0)} on part of the "
-                f"scale (one-sided {self._p(missed[1].value)})."
+                f"The planned test shows no shift ({self._p(0)}), but {name} may "
+                f"{self._scale.verb(sign, plural=True)} than {control} on part of the scale "
+                f"(one-sided {p_equals(found.value, verdict.alpha)})."
             )
-        claim = f"{both} are not shown to differ"
-        if planned := self.verdict.planned:
-            claim = (
-                f"{self._name(1, first_word=True)} is not shown to "
-                f"{self._lies(planned, plural=True)} than {self._name(0)}"
-            )
-        return f"{claim} ({self._p_main}), which does not rule out a difference."
+        claim = f"{name} and {control} are not shown to differ"
+        if verdict.planned:
+            verb = self._scale.verb(verdict.planned, plural=True)
+            claim = f"{name} is not shown to {verb} than {control}"
+        caution = "" if self._margin else ", which does not rule out a difference"
+        return f"{claim} ({self._p(0)}){caution}."
 
-    def _many_groups(self) -> list[str]:
-        verdicts = familywise(self.pairs, self.verdict.alpha)[1]
-        shown = {pair.group: v.shown for pair, v in zip(self.pairs, verdicts, strict=True)}
-        every = [gap for pair in self.pairs for gap in gaps_of(pair)]
-        gaps = self._harm_first(chosen_gaps(every, shown, self.grid.best))
-        claims, control = self._claims(shown, gaps), self._name(0)
-        signs = {sign for each in shown.values() for sign in each}
-        if self.verdict.rejects:
-            opening = f"The groups differ ({self._p_main})"
-            unshown = f", but no direction is shown for any one of them against {control}"
-            found = [f"{opening}: {claims}." if claims else f"{opening}{unshown}."]
-        elif math.isnan(self.verdict.main.value):
-            found = [_NO_PVALUE, *([f"But {claims}."] if claims else [])]
-        else:
-            opening = f"The planned test does not show that the groups differ ({self._p_main})"
-            if planned := self.verdict.planned:
-                opening = (
-                    f"No trend towards {self._scale.end(planned)} is shown ({self._p_main})"
-                )
-            if signs - {self._good}:
-                found = [f"{opening}, but {claims}."]
-            else:
-                found = [f"{opening}, which does not rule out a difference."]
-                found += [f"Taken one by one {claims}."] if claims else []
-        against = -self.verdict.planned
-        if self.verdict.shows(against) and against not in signs:
-            found.append(
-                f"Somewhere on the scale, later groups {self._lies(against, plural=True)} than "
-                f"earlier ones (one-sided {self._p(self.verdict.towards[against].value)})."
-            )
-        if not signs:
-            gaps = [replace(gap, is_aside=True) for gap in gaps]
-        return found + [self._size(gap, every, None) for gap in gaps]
+    def _with_margin(self, on_verdict: str) -> list[str]:
+        """The sentence on the margin goes first, and takes in any harm that is shown."""
+        if not (margins := margins_of([self._pair], self._margin, self._verdict.alpha)):
+            return [NO_DIRECTION, on_verdict]
+        sentence = margin_sentence(margins, self._pair, self._verdict.alpha)
+        if -self._good in self._verdict.shown:
+            return [f"{sentence.removesuffix('.')}; and {on_verdict}"]
+        return [sentence, on_verdict]
 
-    def _claims(self, shown: dict[int, list[int]], gaps: Sequence[Gap]) -> str:
-        """What is shown of each group against the first, harm first."""
-        bad, parts = self._bad or -1, []
-        for signs in ([bad], [1, -1], [-bad]):
-            if names := [self._name(group) for group in shown if shown[group] == signs]:
-                verb = self._lies(signs[0], plural=len(names) > 1)
-                if len(signs) == 2:
-                    verb = f"{'have' if names[1:] else 'has'} mixed effects"
-                parts.append(f"{listed(names, _MOST_NAMES)} {verb}")
-        scope = " on at least part of the scale" if len(self.grid.columns) > 2 else ""
-        if against := [gap for gap in gaps if shown[gap.group] == [-gap.sign]]:
-            sign = against[0].sign
-            names = list(dict.fromkeys(self._name(g.group) for g in against if g.sign == sign))
-            scope += f", but {listed(names)} may {self._lies(sign, plural=True)} on another"
-        return f"against {self._name(0)}, {', and '.join(parts)}{scope}" if parts else ""
-
-    # Its size.
-
-    def _size(self, gap: Gap, every: Sequence[Gap], pair: Pair | None) -> str:
-        """A gap's shares; for two groups' main gap, its interval too."""
-        shares = self._shares(gap, named=True)
-        if gap.is_aside:
-            return f"{self._more(gap, capital=True)} ({shares}), though this may be chance."
-        lead = self._more(gap, capital=True)
-        if len(every) > 1 and gap.size >= max(each.size for each in every) - _ROUNDING:
-            lead = f"The largest gap is at {self._place(gap)}"
-        if pair is None:
-            return f"{lead}: {shares}."
-        line = pair.cutpoints(self.verdict.alpha).iloc[gap.cut]
-        lower, upper = sorted(gap.side * line[["lower", "upper"]])
-        points, lower, upper = map(_points, (gap.side * line["difference"], lower, upper))
-        kind = "simultaneous interval" if len(every) > 1 else "interval"
-        interval = f"{confidence(self.verdict.alpha)} {kind} {lower} to {upper}"
-        return f"{lead}: {shares} ({points} points, {interval})."
-
-    def _closeness(self, every: Sequence[Gap], pair: Pair) -> str:
-        seen = math.ceil(100 * max(gap.size for gap in every) + _ROUNDING)
-        limits = pair.cutpoints(self.verdict.alpha)[["lower", "upper"]].abs().to_numpy()
-        return (
-            f"No gap between their shares reaches {seen} point{'s' * (seen > 1)}; the "
-            f"{confidence(self.verdict.alpha)} intervals allow up to "
-            f"{_points(limits.max()).lstrip('+')}."
-        )
-
-    def _more(self, gap: Gap, capital: bool = False) -> str:
-        word = "more" if gap.sign == gap.side else "fewer"
-        return f"{word.title() if capital else word} subjects are at {self._place(gap)}"
-
-    def _place(self, gap: Gap) -> str:
-        """The levels on one side of a gap's cut."""
-        scale, count = self._scale, len(self.grid.columns)
-        inner = gap.cut + 1 if gap.side > 0 else gap.cut
-        beyond = count - 1 - inner if gap.side > 0 else inner
-        if not beyond:
-            return scale.name(inner)
-        if scale.best:
-            return f"{scale.name(inner)} or {scale.way(gap.side)}"
-        return f"{scale.name(inner)} {'or' if beyond == 1 else 'to'} {scale.end(gap.side)}"
-
-    def _shares(self, gap: Gap, named: bool = False) -> str:
-        first, second = gap.shares
-        digits = _digits([first, second, 1 - first, 1 - second, gap.size])
-        own = f" of {self._name(gap.group)}" if named else ""
-        control = f" of {self._name(0)}" if named and len(self.pairs) > 1 else ""
-        return f"{second:.{digits}%}{own} against {first:.{digits}%}{control}"
-
-    # Its limits.
+    def _dominance(self) -> list[str]:
+        """A sentence if the one direction that is shown is shown at every cut."""
+        shown, alpha = self._verdict.shown, self._verdict.alpha
+        if len(shown) != 1 or shown == [-self._good] or len(self._scale.levels) < 3:
+            return []
+        test = self._pair.dominance(0.0, alpha)
+        if test.direction != DIRECTIONS[shown[0]] or not is_significant(test.pvalue, alpha):
+            return []
+        return [
+            f"{self._pair.name} also {self._scale.verb(shown[0])} across "
+            f"{_tested_scale(self._pair.grid)} ({p_equals(test.pvalue, alpha)})."
+        ]
 
     def _planned_test(self) -> list[str]:
         """What the main test says, where the verdict does not rest on it."""
-        verdict, planned = self.verdict, self.verdict.planned
-        if not verdict.shown or math.isnan(verdict.main.value) or verdict.shows(planned):
+        verdict, planned = self._verdict, self._verdict.planned
+        if not verdict.shown or math.isnan(verdict.main.value) or self._is_unplanned:
             return []
-        if planned and verdict.rejects:
+        if verdict.harm_without_shift and not verdict.rejects:
+            return [f"The planned test, which expects a shift, misses this ({self._p(0)})."]
+        if planned and not verdict.shows(planned):
+            if not verdict.rejects:
+                return [f"The planned test looked only the other way ({self._p(0)})."]
             return [
-                f"The planned test ({self._p_main}) shows a difference, but no move towards "
+                f"The planned test ({self._p(0)}) shows a difference, but no move towards "
                 f"{self._scale.end(planned)}."
             ]
-        if planned:
-            return [f"The planned test looked only the other way ({self._p_main})."]
         if not verdict.rejects:
-            return [f"The planned test alone does not show a difference ({self._p_main})."]
+            return [f"The planned test alone does not show a difference ({self._p(0)})."]
         return []
 
-    def _everywhere(self, sign: int, pair: Pair) -> list[str]:
-        test = pair.dominance(0.0, self.verdict.alpha)
-        if test.direction != DIRECTIONS[sign]:
-            return []
-        p = self._p(test.pvalue)
-        if test.pvalue <= self.verdict.alpha:
-            return [f"It also {self._lies(sign)} across {self._tested_scale} ({p})."]
-        # Of what may be a harm, this would read as reassurance.
-        claim = f"It is not shown to {self._lies(sign, plural=True)} across the whole scale"
-        return [f"{claim} ({p})."] if sign == self._good else []
-
-    def _margin(self, pair: Pair) -> str:
-        if not self._good:
-            # The data's own direction would let a treatment that does harm pass.
-            return "The margin is not judged, since no direction was stated."
-        test, points = pair.dominance(self.margin, self.verdict.alpha), 100 * self.margin
-        size = f"{points:.6g} point{'s' * (round(points, 6) != 1)}"
-        loss = f"A move of {size} away from {self._scale.end(self._good)}"
-        if self.grid.best:
-            loss = f"Doing worse by {size}"
-        if test.pvalue > self.verdict.alpha:
-            return f"{loss} is not ruled out ({self._p(test.pvalue)})."
-        return f"{loss} is ruled out across {self._tested_scale} ({self._p(test.pvalue)})."
-
-    def _limits(self) -> list[str]:
-        found, design = [], self.test.design
-        if design is not None and (parts := design.parts):
-            found.append(f"The figures allow for {listed(parts)}.")
-        if self.verdict.main != self.test.pvalue and not math.isnan(self.verdict.main.value):
-            found.append("The data are sparse, so the planned test's p-value is conditional.")
-        if (least := self.test.smallest_attainable) > self.verdict.alpha:
-            found.append(f"So few clusters can give no p-value below {least:.2g}.")
-        if (shares := shares_missing(self.grid)).max() > _MUCH_MISSING:
-            worst = np.sort(np.argsort(-shares, kind="stable")[:_MOST_NAMES])
-            parts = [f"{shares[i]:.{_digits([shares[i]])}%} of {self._name(i)}" for i in worst]
-            found.append(f"Data are missing for {listed(parts)}.")
-        return found
-
-    # Words.
+    @property
+    def _is_unplanned(self) -> bool:
+        shown = self._verdict.shown
+        return len(shown) == 1 and is_unplanned(self._verdict, shown[0], self._scale.best)
 
     @property
-    def _scale(self) -> Scale:
-        return Scale(self.grid.columns, self.grid.best)
+    def _clearest_sign(self) -> int:
+        return self._effect.main[0].sign if self._effect.main else 1
 
-    @property
-    def _good(self) -> int:
-        """The direction that the user called best, or else hoped for, or else 0."""
-        return self.grid.best or self.verdict.planned
-
-    @property
-    def _bad(self) -> int:
-        return -self._good
-
-    def _harm_first(self, gaps: Sequence[Gap]) -> list[Gap]:
-        return sorted(gaps, key=lambda gap: gap.sign != self._bad)
-
-    def _name(self, group: int, first_word: bool = False) -> str:
-        """A user's label keeps its letter case, even to open a sentence."""
-        label = self.grid.rows[group]
-        name = group_name(label)
-        return name.capitalize() if first_word and name != label and name[0] == "g" else name
-
-    def _lies(self, sign: int, plural: bool = False) -> str:
-        """Such as "does better", or "lies nearer Healed"."""
-        singular, other = ("does", "do") if self.grid.best else ("lies", "lie")
-        return f"{other if plural else singular} {self._scale.way(sign)}"
-
-    @property
-    def _tested_scale(self) -> str:
-        if not self.grid.unreached:
-            return "the whole scale"
-        empty = Scale(self.grid.unreached, 0)
-        names = listed([empty.name(i) for i in range(len(empty.levels))], _MOST_NAMES)
-        return f"the scale, but for {names}, where nobody is"
-
-    def _p(self, pvalue: float) -> str:
-        return p_equals(pvalue, self.verdict.alpha)
-
-    @property
-    def _p_main(self) -> str:
-        p = self._p(self.verdict.main.value)
-        if not self.test.sign:
-            return f"{p} against any difference"
-        return f"{'one' if self.verdict.planned else 'two'}-sided {p}"
-
-    def _p_towards(self, sign: int) -> str:
-        """The larger of the p-values that a direction rests on."""
-        own, main = self.verdict.towards[sign].value, self.verdict.main.value
-        is_main = sign == self.test.sign and self.verdict.rejects
-        if is_main and main >= own * self.test.settings.sides * (1 - 1e-6):
-            return self._p_main
-        return f"one-sided {self._p(own)}"
+    def _p(self, sign: int) -> str:
+        """The p-value behind a direction, or for a sign of 0 the main test's."""
+        return pvalue_in_words(self._pair.test, self._verdict, sign)
 
 
-_NO_PVALUE = "The planned test gives no p-value with this divergence, as the notes explain."
+def is_unplanned(verdict: Verdict, sign: int, best: int) -> bool:
+    """Whether a possible benefit is shown, though a two-sided main test did not reject.
+
+    Such a claim must not lead. Harm always may.
+    """
+    has_failed = not verdict.rejects and not math.isnan(verdict.main.value)
+    return has_failed and not verdict.planned and sign != -best
 
 
-def _digits(shares: Sequence[float]) -> int:
-    """Decimals of a percentage with which none of these shares reads as 0."""
-    least = min((each for each in shares if each > _ROUNDING), default=1)
-    return max(0, math.ceil(-math.log10(100 * least) - 1e-9))
+def margin_sentence(margins: Sequence[Margin], pair: Pair, alpha: float) -> str:
+    """Whether each group is shown to be non-inferior, with its one-sided confidence bound."""
+    first, scale = margins[0], pair.scale
+    size = f"{100 * first.margin:.6g} percentage point{'s' * (round(first.margin, 8) != 0.01)}"
+    good = scale.best or pair.test.settings.planned
+    loss = f"worse than {pair.control}"
+    if not scale.best:
+        loss = f"further from {scale.end(good)} than {pair.control}"
+    level = alpha if first.sides is Sides.ONE else alpha / 2
+    bound = f"one-sided {confidence(level)}{' simultaneous' * (len(margins) > 1)} bound"
+    parts: list[str] = []
+    # A group that fails comes first.
+    for each in sorted(margins, key=lambda each: -each.pvalue)[:MOST_NAMES]:
+        is_shown = is_significant(each.pvalue, alpha)
+        # The bound needs a digit more than the margin, or they could read as equal.
+        shortfall = f"a shortfall of {points(each.bound, 1)} percentage points"
+        if each.bound < 0:
+            shortfall = f"a lead of {points(-each.bound, 1)} percentage points"
+        figures = (
+            f"{each.sides.qualify(p_equals(each.pvalue, alpha))}; the {bound} is {shortfall}"
+        )
+        claim = f"{each.name} is {'shown' if is_shown else 'not shown'} to be non-inferior"
+        if not parts:
+            claim += f", that is, less than {size} {loss} across {_tested_scale(pair.grid)}"
+        parts.append(f"{claim} ({figures})")
+    return f"{'; '.join(parts)}."
 
 
-def _points(difference: float) -> str:
-    return f"{100 * difference + 0.0:+.{_digits([abs(difference)])}f}"
+def limits(tests: Sequence[OneSidedTest], grid: Grid, alpha: float) -> list[str]:
+    """The last sentences of any conclusion: the design, and imputed or missing data."""
+    found, designs = [], tests[0].designs
+    if designs and (parts := designs[0].parts):
+        found.append(f"The figures allow for {listed(parts)}.")
+    if (least := max(test.smallest_attainable for test in tests)) > alpha:
+        found.append(f"So few clusters can give no p-value below {least:.2g}.")
+    if len(designs) > 1:
+        found.append(_pooling_sentence(len(designs), grid))
+    if (shares := shares_missing(grid)).max() > _MUCH_MISSING:
+        found.append(f"Data are missing for {_by_group(shares, grid)}.")
+    return found
+
+
+def imputations_of(number: int, missing_information: float, grid: Grid) -> Imputations:
+    """What a report says of the imputations that were pooled."""
+    return Imputations(
+        number, missing_information, grid.imputed, _pooling_sentence(number, grid)
+    )
+
+
+def _pooling_sentence(imputations: int, grid: Grid) -> str:
+    """The number of imputations and, if it is known, the share imputed in each group."""
+    sentence = f"The results pool {imputations} imputations"
+    if grid.imputed is None:
+        return f"{sentence}."
+    return (
+        f"{sentence}, with values imputed for {_by_group(grid.imputed / grid.totals(0), grid)}."
+    )
+
+
+def _by_group(shares: Floats, grid: Grid) -> str:
+    """Such as "2% of Placebo and 9% of Drug", for the groups with the largest shares."""
+    names, largest = group_names(grid.rows), np.argsort(-shares, kind="stable")[:MOST_NAMES]
+    return listed([f"{percent(shares[i])} of {names[i]}" for i in np.sort(largest)])
+
+
+def _tested_scale(grid: Grid) -> str:
+    if not grid.unreached:
+        return "the whole scale"
+    empty = Scale(grid.unreached, 0)
+    names = listed([empty.name(i) for i in range(len(empty.levels))], MOST_NAMES)
+    return f"the scale, but for {names}, where nobody is"

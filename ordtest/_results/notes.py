@@ -14,8 +14,8 @@ from ordtest._core.statistics import Statistic
 from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.pvalue import PValue
 from ordtest._inference.verdict import Verdict, overruling_pvalue
-from ordtest._report.words import Scale, group_name, listed, p_equals
-from ordtest._validation.counts import Grid
+from ordtest._report.words import Scale, group_names, listed, p_equals
+from ordtest._validation.counts import Grid, quoted
 
 ONE_LEVEL = "Everyone is at one outcome level, so the statistic is 0 and the p-value 1."
 ONE_GROUP = "Only one group has subjects, so the statistic is 0 and the p-value 1."
@@ -23,49 +23,59 @@ INFINITE_ORDER = (
     "An empty cell makes the order test's statistic infinite with this divergence, so "
     "its p-value means nothing. Prefer lambda > -1."
 )
-
-
+ANY_DIFFERENCE = (
+    'alternative="two-sided" tests for any difference, and ignores the order of the levels. '
+    'The two-sided test of the order is alternative="either".'
+)
+_CHECK_ROLES = "Check that control= and worst= name the control group and the worst level"
 _METHOD_NAMES = {"exact": "exact conditional", "monte-carlo": "Monte Carlo conditional"}
 
 
-# Groups lose clearly different shares if the gap is this wide, and this far from chance.
+# Groups lose clearly different shares if the shares are this far apart, with this p-value.
 _UNEQUAL_LOSS, _UNEQUAL_LOSS_PVALUE = 0.05, 0.02
 
 
 def doubts_about(test: OneSidedTest, grid: Grid, verdict: Verdict) -> list[str]:
     """What any fit warns of: a direction or a p-value that could mislead, and unequal loss."""
     found, planned, scale = [], verdict.planned, Scale(grid.columns, grid.best)
+    mover = group_names(grid.rows)[1] if verdict.groups == 2 else "a later group"
     if conditional := overruling_pvalue(test, verdict.alpha):
         name = "the score" if test.name == "score" else test.name
         found.append(overruled(name, test.pvalue.value, conditional, verdict.alpha))
     if planned and grid.best == -planned:
+        cure = 'alternative="increasing"'
+        if grid.best < 0:
+            cure = (
+                f"worst={quoted(grid.lists[1][-1:])} (--worst), which puts that level first, "
+                f'or alternative="{DIRECTIONS[grid.best]}"'
+            )
         found.append(
             f"The one-sided test points towards harm: a small p-value means a move towards "
-            f"{scale.end(planned)}, away from the best level. To test for benefit, use "
-            f'alternative="{DIRECTIONS[grid.best]}".'
+            f"{scale.end(planned)}, away from the best level. To test for benefit, use {cure}."
         )
     if verdict.shows(-planned):
-        mover = group_name(grid.rows[1]) if verdict.groups == 2 else "a later group"
+        check = "" if grid.best == planned else f"{_CHECK_ROLES}; "
         found.append(
             f"The test looks for a move towards {scale.end(planned)}, but the data show the "
             f"other direction: somewhere on the scale, {mover} is nearer "
             f"{scale.end(-planned)} (one-sided "
             f"{p_equals(verdict.towards[-planned].value)}). Read the conclusion, not the "
-            'p-value alone, and check the order of the groups and levels; alternative="either" '
-            "tests both directions."
+            f'p-value alone. {check}alternative="either" tests both directions.'
         )
     if verdict.overlooked:
-        sign = verdict.overlooked[0]
+        sign, pvalue = verdict.overlooked
         found.append(
             f'The test expects a shift, and so misses what expect="anywhere" shows: on part of '
-            f"the scale, {group_name(grid.rows[1])} is nearer {scale.end(sign)} (one-sided "
-            f"{p_equals(verdict.overlooked[1].value)}). If that is harm, report it. It was not "
-            "the planned test, so it is no proof of benefit."
+            f"the scale, {mover} is nearer {scale.end(sign)} (one-sided "
+            f"{p_equals(pvalue.value)}). If that is harm, name the worst level with worst= "
+            "(--worst), and the verdict will show it. It is no proof of benefit, since it was "
+            "not the planned test."
         )
     return found + _unequal_loss(grid)
 
 
 def _unequal_loss(grid: Grid) -> list[str]:
+    """A warning if the groups' shares of missing data differ, by Pearson's chi-squared test."""
     if grid.missing is None or np.ptp(shares := shares_missing(grid)) <= _UNEQUAL_LOSS:
         return []
     sizes = grid.values.sum(1) + grid.missing
@@ -74,11 +84,11 @@ def _unequal_loss(grid: Grid) -> list[str]:
     if chdtrc(len(sizes) - 1, pearson) > _UNEQUAL_LOSS_PVALUE:
         return []
     ends = (shares.argmax(), shares.argmin())
-    parts = [f"{shares[i]:.0%} of {group_name(grid.rows[i])}" for i in ends]
+    parts = [f"{shares[i]:.0%} of {group_names(grid.rows)[i]}" for i in ends]
     return [
         f"The groups lose clearly different shares: data are missing for {listed(parts)}. "
-        "Leaving those subjects out can bias the result. Impute what is missing, or for "
-        "outcomes, check the result with them at each end of the scale."
+        "Leaving those subjects out can bias the result. Impute what is missing, and pool with "
+        "imputation=; or check the result with missing outcomes at each end of the scale."
     ]
 
 
@@ -93,8 +103,8 @@ def chosen_margin(end: str) -> str:
     """The warning for a margin whose direction the data chose."""
     return (
         f"The data chose the direction, so the margin was tested towards {end}, which may be "
-        "the bad end: a small p-value is no sign of non-inferiority. Give best= (--best), or "
-        'state the good direction with alternative="increasing" or "decreasing".'
+        "the bad end: a small p-value is no sign of non-inferiority. Name the worst level with "
+        "worst= (--worst), or state the good direction with a one-sided alternative."
     )
 
 
@@ -153,9 +163,9 @@ def other_way(sign: int) -> str:
     """Caution for data whose trend opposes a one-sided alternative."""
     lean = "earlier" if sign > 0 else "later"
     return (
-        f"The data lean the other way: later groups tend to {lean} levels. Check the order "
-        "of the groups and levels. Switching the direction after seeing the data doubles "
-        'the size of the test; alternative="either" allows for both.'
+        f"The data lean the other way: later groups tend to {lean} levels. {_CHECK_ROLES}. "
+        "Switching the direction after seeing the data doubles the type I error; "
+        'alternative="either" allows for both.'
     )
 
 
@@ -167,29 +177,33 @@ def not_exact(method: str) -> str:
     )
 
 
-def approximations(result: PValue, sides: int) -> list[str]:
-    """What a reader should know about the precision of a p-value."""
-    notes = []
+def at_floor(result: PValue, sides: int) -> list[str]:
+    """A note if a p-value is the smallest that its method can give."""
     if result.method == "exact" and result.value <= sides * SMALLEST_PVALUE:
-        notes.append(f"The exact p-value is below {result.value:g}; that bound is given.")
+        return [f"The exact p-value is below {result.value:g}; that bound is given."]
     if result.draws and result.value < 1.5 * sides / (result.draws + 1):
-        notes.append(
+        return [
             f"None of the {result.draws:,} resamples was as extreme as the data, so the "
             "p-value is the least that they can give. Raise n_resamples for a finer one."
-        )
-    if result.method == "asymptotic" and result.se:
-        note = (
-            "The chi-bar weights were simulated from a fixed seed, which gives the "
-            f"p-value a standard error of {result.se:.1e}."
-        )
-        if result.se > 0.2 * result.value:
-            note += " So far into the tail, trust only its order of magnitude."
-        notes.append(note)
-    return notes
+        ]
+    return []
+
+
+def simulated_weights(result: PValue) -> list[str]:
+    """A note on the error that simulated weights give to an asymptotic p-value."""
+    if result.method != "asymptotic" or not result.se:
+        return []
+    note = (
+        "The chi-bar weights were simulated from a fixed seed, which gives the "
+        f"p-value a standard error of {result.se:.1e}."
+    )
+    if result.se > 0.2 * result.value:
+        note += " So far into the tail, trust only its order of magnitude."
+    return [note]
 
 
 def side_draws(draws: int) -> str:
-    """Why the further tests of a report did not get the fit's full method."""
+    """A note that a report's further Monte Carlo tests have fewer draws than the fit had."""
     return (
         f"To keep this report quick, its further Monte Carlo p-values use {draws:,} "
         f"draws, so none is below {1 / (draws + 1):.1e}. The results' statistics() and "

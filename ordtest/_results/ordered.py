@@ -23,7 +23,7 @@ from ordtest._inference.verdict import USUAL_ALPHA, Verdict, overruling_pvalue
 from ordtest._report.record import Finding
 from ordtest._results import notes
 from ordtest._results.base import Results
-from ordtest._results.comparison import step_down
+from ordtest._results.families import step_down
 from ordtest._results.values import OrderTestResult
 from ordtest._validation.counts import Grid, Remarks
 
@@ -157,13 +157,14 @@ class OrderResults(Results):
             )
 
     def _under(self, order: Order) -> EqualityTest:
+        """The test by G2 of the same data and direction, against another order."""
         settings = self._test.settings
         if order == settings.order and settings.statistic.canonical == G2:
             return self._test
         return self._test.variant(order=order, statistic=G2)
 
     def _outcomes(self, statistics: Sequence[Statistic]) -> Outcomes:
-        """Further tests in full, with the warnings that `fit` gives for its own."""
+        """Further statistics and their p-values, with the warnings that `fit` would give."""
         test = self._test
         outcomes = test.outcomes(statistics, brief=False)
         for doubt in self._irregularities(outcomes):
@@ -178,6 +179,7 @@ class OrderResults(Results):
         return outcomes
 
     def _conditional(self, outcomes: Outcomes) -> dict[Statistic, PValue]:
+        """The same statistics' p-values given the margins: exact, or else Monte Carlo."""
         observed, settings = {s: v for s, (v, _) in outcomes.items()}, self._test.settings
         found = self._test.null.conditional(observed, settings)
         return {statistic: each.times(settings.sides) for statistic, each in found.items()}
@@ -215,7 +217,7 @@ class OrderResults(Results):
 
     @cached_property
     def _further(self) -> Outcomes:
-        """The further tests that reports show."""
+        """The further tests that a summary shows: both families, and Wilcoxon's."""
         test, statistics = self._test, []
         if test.settings.order.has_families:
             statistics += both_families(as_divergences(None))

@@ -17,6 +17,7 @@ from ordtest._inference.null import Null
 from ordtest._inference.pvalue import PValue, affordable_draws
 from ordtest._inference.verdict import USUAL_ALPHA, Verdict, judge
 from ordtest._report import plots
+from ordtest._report.canvas import OFF_SCREEN
 from ordtest._report.record import Details, StratumLine, stratum_name
 from ordtest._report.words import Statement, state
 from ordtest._results import notes
@@ -37,27 +38,6 @@ class StratifiedResults(OrderResults):
 
     Its statistics are the sums of the strata's. Its direction and its effects are those of
     `AdjustedOrderTest` on the same strata. Like `LROrderResults`, it is read-only.
-
-    Attributes
-    ----------
-    verdict : str
-        What is shown: "later", "earlier", "mixed", "different" or "not shown".
-    conclusion : str
-        The verdict, its size and its limits, in about sixty words.
-    statistic, pvalue, pvalue_se : float
-        The test of equality, with the error of anything simulated.
-    method, alternative, direction : str
-        How the p-value was found, and against what.
-    distribution, weights
-        The chi-bar-squared distribution, and its weights by degrees of freedom.
-    nobs, table
-        The number of subjects analysed, and their counts.
-    notes : list of str
-        Whatever was dropped, is doubtful or was approximated.
-    order : str
-        The order that was tested against.
-    strata : dict of LROrderResults
-        Each stratum's own results.
     """
 
     _strata: Strata
@@ -105,6 +85,10 @@ class StratifiedResults(OrderResults):
         """
         return plots.plot_strata(self.table, self._main, ax)
 
+    def _bars(self) -> Figure:
+        # Adding strata together could reverse an effect.
+        return plots.plot_strata(self.table, None, OFF_SCREEN)
+
     @property
     def _statement(self) -> Statement:
         return state(self._test.settings, self._test.sign, self._grid.rows, self._scale, True)
@@ -123,7 +107,10 @@ class StratifiedResults(OrderResults):
 
     @cached_property
     def _lines(self) -> list[StratumLine]:
-        """Each stratum alone, by the combined test's method, with fewer draws if many."""
+        """Test each stratum alone, by the method of the combined test.
+
+        Many strata get fewer draws each, and those with equal tables are tested once.
+        """
         test, strata = self._test, self._strata
         hypothesis, settings = test.hypothesis, replace(test.settings, method=self.method)
         if test.pvalue.draws:

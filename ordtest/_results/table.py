@@ -37,35 +37,6 @@ class LROrderResults(OrderResults):
 
     Start with `summary`. They are read-only. Pickle them to pass them between processes;
     to store them, use `to_dict`.
-
-    Attributes
-    ----------
-    verdict : str
-        What is shown: "later", "earlier", "mixed", "different" or "not shown".
-    conclusion : str
-        The verdict, its size and its limits, in about sixty words.
-    statistic, pvalue, pvalue_se : float
-        The test of equality, with the error of anything simulated.
-    method, alternative, direction : str
-        How the p-value was found, and against what.
-    distribution, weights
-        The chi-bar-squared distribution, and its weights by degrees of freedom.
-    nobs, table
-        The number of subjects analysed, and their counts.
-    notes : list of str
-        Whatever was dropped, is doubtful or was approximated.
-    order : str
-        The order that was tested against.
-    fittedvalues, fittedvalues_null : pandas.DataFrame
-        Expected counts under the alternative, and under independence.
-    params, params_null, params_unrestricted : pandas.Series
-        The log-linear parameters of the three fits.
-    llf, llnull : float
-        The Poisson log-likelihoods under the alternative, and under independence.
-    glm_results
-        statsmodels' results for the saturated Poisson GLM.
-    wilcoxon : WilcoxonResult
-        The rank test, for two groups.
     """
 
     def __init__(

@@ -31,6 +31,8 @@ MAX_CELLS = 20_000_000
 READER_NOTES = "ordtest_notes"
 READER_CODES = "ordtest_codes"
 READER_LOST_ORDER = "ordtest_lost_order"
+# What `fit_formula` leaves there for `fit_data`: the `Remarks` on the formula.
+FORMULA_REMARKS = "ordtest_formula"
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Remarks:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table of whole, non-negative counts: groups by outcome levels."""
+    """A table of counts, groups by outcome levels; with imputations, their mean table."""
 
     values: Floats
     rows: pd.Index
@@ -68,6 +70,10 @@ class Grid:
     """Each group's subjects who were left out for a missing value; None if nobody was."""
     best: int = 0
     """+1 if the user's best level is the last, -1 if it is the first, and 0 if not given."""
+    imputed: Floats | None = None
+    """Each group's subjects with an imputed value, if the original rows show them."""
+    has_unordered_arms: bool = False
+    """Whether the first row is a named control, and the several rows after it have no order."""
 
     def labels(self, axis: int) -> pd.Index:
         return self.columns if axis else self.rows
@@ -85,8 +91,11 @@ class Grid:
         values = self.values.take(positions, axis)
         if axis:
             return replace(self, values=values, columns=self.columns[positions])
-        missing = None if self.missing is None else self.missing[positions]
-        return replace(self, values=values, rows=self.rows[positions], missing=missing)
+        missing, imputed = (
+            x if x is None else x[positions] for x in (self.missing, self.imputed)
+        )
+        rows = self.rows[positions]
+        return replace(self, values=values, rows=rows, missing=missing, imputed=imputed)
 
     def with_missing(self, lost: Floats | None) -> Grid:
         """The same, with more subjects in each group who have no outcome."""
@@ -103,7 +112,10 @@ class Grid:
 
     def frame(self, values: Any = None) -> pd.DataFrame:
         """The counts, or other `values` of their shape, as a new DataFrame."""
-        data = self.values.astype(np.int64) if values is None else np.array(values)
+        data = np.array(self.values if values is None else values)
+        # Counts that are averaged over imputations need not be whole.
+        if values is None and are_counts(data).all():
+            data = data.astype(np.int64)
         return pd.DataFrame(data, index=self.rows.copy(), columns=self.columns.copy())
 
 

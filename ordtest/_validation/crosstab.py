@@ -12,6 +12,7 @@ from ordtest._common.arrays import Ints
 from ordtest._common.checks import check_shape, check_subjects
 from ordtest._validation import margins
 from ordtest._validation import vocabulary as words
+from ordtest._validation.control_and_worst import with_roles
 from ordtest._validation.counts import (
     AXIS_NOUNS,
     READER_NOTES,
@@ -28,7 +29,6 @@ from ordtest._validation.ordering import (
     Stated,
     apply_order,
     as_stated,
-    best_end,
     drop_missing,
     lost_levels,
     plain_labels,
@@ -65,7 +65,9 @@ def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
         for note in table.attrs.get(READER_NOTES, ()):
             remarks.note(note)
         table = margins.drop_derived(table, stated, remarks)
-    grid = as_grid(table, remarks, stated_rows=stated.orders[0] is not None)
+    grid = as_grid(
+        table, remarks, stated_rows=stated.orders[0] is not None or stated.control is not None
+    )
     grid = margins.drop_totals(grid, stated, remarks)
     before = grid.values.sum()
     if grid.rows.hasnans:
@@ -91,7 +93,7 @@ def read_crosstab(table: Any, stated: Stated, remarks: Remarks) -> Grid:
 def arrange(
     grid: Grid, stated: Stated, remarks: Remarks, row_codes: tuple[Ints, Ints] | None = None
 ) -> Grid:
-    """Apply the stated orders, doubt the rest, and require something to compare.
+    """Apply the stated orders and roles, doubt the rest, and require something to compare.
 
     For rows of subjects, `row_codes` holds each row's group and level.
     """
@@ -107,7 +109,7 @@ def arrange(
         )
     doubt_labels(grid, stated, remarks, row_codes)
     margins.doubt_sums(grid, stated, remarks, is_crosstab=row_codes is None)
-    return kept if stated.best is None else replace(kept, best=best_end(stated, grid.lists[1]))
+    return with_roles(kept, stated, grid.lists[1], remarks)
 
 
 def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
@@ -120,7 +122,7 @@ def drop_empty(grid: Grid, remarks: Remarks) -> Grid:
             )
             if axis == 1:
                 beyond = (used.cumsum() == 0) | (used[::-1].cumsum()[::-1] == 0)
-                grid = replace(grid, unreached=tuple(grid.columns[beyond]))
+                grid = replace(grid, unreached=(*grid.unreached, *grid.columns[beyond]))
             grid = grid.keep(used, axis)
     check_subjects(grid.values.sum())
     check_shape(*grid.values.shape)

@@ -52,10 +52,16 @@ def doubt_labels(
     """Doubt the axes that have no stated order. `row_codes` are given for rows of subjects."""
     for axis, labels in stated.open_axes(grid):
         _doubt_answers(grid, axis, stated, remarks)
+        used = labels[grid.totals(axis) > 0]
+        if stated.settles_order(axis, len(used)):
+            continue
+        # With its worst end named, a scale that rises or falls throughout is settled.
+        if axis == 1 and stated.worst is not None and _follows_a_scale(tuple(used.tolist())):
+            continue
         if row_codes is None:
             doubt_order(labels, axis, remarks)
             continue
-        labels = labels[grid.totals(axis) > 0]
+        labels = used
         if stated.lost_order[axis] and len(labels) > 1:
             _report(labels, axis, "not known to be in the order that was saved", remarks, True)
         elif stated.codes[axis] and is_ordered(labels):
@@ -84,7 +90,10 @@ def _report(
 ) -> None:
     """A table's numbers and ordered categoricals do not warn; theirs is a note alone."""
     means = "an ordered categorical" if warns else "sort_index"
-    remedy = remedy or f"State it with {ORDER_ARGUMENTS[axis]} or {means}."
+    if not remedy:
+        remedy = f"State it with {ORDER_ARGUMENTS[axis]} or {means}."
+        if axis == 0:
+            remedy = f"{remedy} If they have none, name the control group with control=."
     add = remarks.doubt if warns else remarks.note
     add(
         f"The {_KINDS[axis]} {quoted(labels)} are {how}, and the test depends on their order. "
@@ -100,13 +109,19 @@ def _answers(labels: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(x for i, x in enumerate(labels) if not _says_no_answer(labels, i))
 
 
+def _follows_a_scale(labels: tuple[Any, ...]) -> bool:
+    """Whether the labels rise or fall throughout, as numbers or as a known scale's words."""
+    answers = _answers(labels)
+    return _is_monotone(_numbers(answers)) or _is_monotone(scale_places(answers))
+
+
 @lru_cache(maxsize=256)
 def _fault(labels: tuple[Any, ...]) -> str:
     """How the labels show that their order is not the one meant, if they do."""
+    if _follows_a_scale(labels):
+        return ""
     answers = _answers(labels)
     numbers, places = _numbers(answers), scale_places(answers)
-    if _is_monotone(numbers) or _is_monotone(places):
-        return ""
     if _is_alphabetical(labels) and any(isinstance(label, str) for label in labels):
         numbered = None not in numbers
         return "numbers sorted as text, alphabetically" if numbered else "in alphabetical order"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
 from ordtest._validation.counts import (
+    FORMULA_REMARKS,
     READER_NOTES,
     Remarks,
     as_counts,
@@ -75,6 +76,7 @@ def read_rows(data: Any, roles: Roles, stated: Stated, remarks: Remarks) -> Rows
     check_columns(roles.names, list(data.columns))
     for note in data.attrs.get(READER_NOTES, ()):
         remarks.note(note)
+    remarks.extend(data.attrs.get(FORMULA_REMARKS, Remarks()))
     stated = stated.with_file(data.attrs, (roles.group, roles.outcome))
     group = encode(data[roles.group], stated.lists("", 0)).rounded(remarks)
     group = _in_order(group, stated.orders[0])

@@ -86,8 +86,13 @@ def naming(kind: str, name: Any) -> Iterator[None]:
 Stacks = list[tuple[Ints, Floats]]
 
 
-def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> Stacks:
-    """Checked tables without empty lines, with their positions among `items`."""
+def prepare_stacks(
+    names: pd.Index, items: Any, remarks: dict[int, Remarks], labels: dict[str, Any]
+) -> Stacks:
+    """Checked tables without empty rows or columns, with their positions among `items`.
+
+    `labels` are those of `fit`'s arguments on labels that the user gave.
+    """
     plain = (
         [(np.arange(len(items)), items)]
         if is_numeric(items, 3)
@@ -95,7 +100,7 @@ def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> 
     )
     stacks: Stacks = []
     done = np.zeros(len(names), bool)
-    for positions, group in plain:
+    for positions, group in () if labels else plain:
         for part in slices(len(positions), chunk_length(group[0].size)):
             where, stack = positions[part], as_stack(group[part])
             if not (routine := _is_routine(stack)).all():
@@ -112,7 +117,13 @@ def prepare_stacks(names: pd.Index, items: Any, remarks: dict[int, Remarks]) -> 
     for i in np.flatnonzero(~done).tolist():
         remarks[i] = Remarks()
         with naming("Table", names[i]):
-            careful.append((i, from_table(items[i], remarks[i]).values))
+            grid = from_table(items[i], remarks[i], **labels)
+            if grid.has_unordered_arms:
+                raise ValueError(
+                    f"In fit_many, control applies to two groups, and this table has "
+                    f"{len(grid.rows)}. Pick two with row_order, or use fit."
+                )
+        careful.append((i, grid.values))
     return stacks + [(where, as_stack(group)) for where, group in _by_shape(careful)]
 
 

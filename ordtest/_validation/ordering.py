@@ -1,4 +1,4 @@
-"""Labels, and what the user states of them: their order, the best, and "no answer"."""
+"""Labels, and what the user states of them: their order, their roles, and "no answer"."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -32,6 +32,8 @@ class Stated:
     orders: tuple[list[Any] | None, ...] = (None, None)
     missing: list[Any] = field(default_factory=list)
     best: Any = None
+    worst: Any = None
+    control: Any = None
     codes: tuple[Mapping[str, Any], ...] = ({}, {})
     """The code behind each of a file's value labels."""
     lost_order: tuple[bool, ...] = (False, False)
@@ -41,6 +43,12 @@ class Stated:
         """Whether an order names the label, which says that it is data."""
         order = self.orders[axis]
         return order is not None and bool(among([label], order)[0])
+
+    def settles_order(self, axis: int, count: int) -> bool:
+        """Whether the roles that were named settle the whole order of `count` labels."""
+        if axis == 0:
+            return self.control is not None
+        return self.worst is not None and count <= (2 if self.best is None else 3)
 
     def open_axes(self, grid: Grid) -> Iterator[tuple[int, pd.Index]]:
         """The axes with labels of their own, whose order and meaning nobody stated."""
@@ -52,13 +60,22 @@ class Stated:
         """With what a file declares of these columns, and its labels in place of codes."""
         codes = tuple(attrs.get(READER_CODES, {}).get(name, {}) for name in names)
         orders = [x and by_label(x, each) for x, each in zip(self.orders, codes, strict=True)]
-        best = self.best if self.best is None else by_label([self.best], codes[1])[0]
+        best, worst, control = (
+            None if label is None else by_label([label], codes[axis])[0]
+            for label, axis in ((self.best, 1), (self.worst, 1), (self.control, 0))
+        )
         lost = tuple(name in attrs.get(READER_LOST_ORDER, ()) for name in names)
-        return Stated(tuple(orders), by_label(self.missing, codes[1]), best, codes, lost)
+        missing = by_label(self.missing, codes[1])
+        return Stated(tuple(orders), missing, best, worst, control, codes, lost)
 
 
 def as_stated(
-    row_order: Any = None, col_order: Any = None, missing: Any = None, best: Any = None
+    row_order: Any = None,
+    col_order: Any = None,
+    missing: Any = None,
+    best: Any = None,
+    worst: Any = None,
+    control: Any = None,
 ) -> Stated:
     """Check that each argument is None, a label or a sequence of labels, as it should be."""
     orders = []
@@ -67,9 +84,12 @@ def as_stated(
         if order is not None and (unordered or not np.iterable(order)):
             raise TypeError(f"{name} must be a list of labels; got {order!r}.")
         orders.append(None if order is None else as_list(order))
-    if not pd.api.types.is_hashable(best):
-        raise TypeError(f"best must be the label of one level; got {best!r}.")
-    stated = Stated(tuple(orders), [] if missing is None else as_list(missing), best)
+    for name, label in (("best", best), ("worst", worst), ("control", control)):
+        if not pd.api.types.is_hashable(label):
+            noun = "group" if name == "control" else "level"
+            raise TypeError(f"{name} must be the label of one {noun}; got {label!r}.")
+    missing = [] if missing is None else as_list(missing)
+    stated = Stated(tuple(orders), missing, best, worst, control)
     if both := [label for label in stated.missing if stated.lists(label, 1)]:
         raise ValueError(
             f"Both missing and col_order list {quoted(both)}. A label is either a level or "
@@ -231,29 +251,6 @@ def positions_of(wanted: Iterable[Any], labels: list[Any]) -> list[int | None]:
     places = {spelling(label): i for i, label in enumerate(labels)}
     places.update({label: i for i, label in enumerate(labels)})
     return [places.get(label, places.get(spelling(label))) for label in wanted]
-
-
-def best_end(stated: Stated, levels: list[Any]) -> int:
-    """+1 if the best level is the last of the scale, and -1 if it is the first."""
-    best, codes, scale = stated.best, stated.codes[1], stated.orders[1] or levels
-    if stated.orders[1] is None and best in codes and best not in (*scale, *stated.missing):
-        # A file's value labels may name an end that nobody reached.
-        scale = sorted([*scale, best], key=lambda x: label_number(codes.get(x, x)) or 0)
-        if [x for x in scale if x != best] != levels:
-            scale = levels
-    (position,) = positions_of([best], scale)
-    if position in (0, len(scale) - 1):
-        return 1 if position else -1
-    order = f"The levels are, in order, {quoted(scale, 20)}."
-    if position is None:
-        raise ValueError(
-            f"best={quoted([best])} is no level of the outcome. {order} Name the first or the "
-            "last; if nobody reached the best level, list it in col_order."
-        )
-    raise ValueError(
-        f"best={quoted([best])} must be an end of the scale, but lies inside it. {order} If "
-        "that order is wrong, give the right one in col_order."
-    )
 
 
 def apply_order(grid: Grid, axis: int, order: list[Any], remarks: Remarks) -> Grid:

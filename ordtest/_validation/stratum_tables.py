@@ -56,8 +56,12 @@ def read_strata(tables: Any, stated: Stated, remarks: Remarks) -> Aligned:
     if not len(names):
         raise ValueError("tables is empty; give at least one stratum.")
     blocks = list(_blocks(names, [as_pandas(part) for part in parts], stated, remarks))
-    rows = _merge([block.rows for block in blocks], 0, stated.orders[0])
-    columns = _merge([block.columns for block in blocks], 1, stated.orders[1])
+    rows = _merge(
+        [block.rows for block in blocks],
+        0,
+        stated.orders[0] is not None or stated.control is not None,
+    )
+    columns = _merge([block.columns for block in blocks], 1, stated.orders[1] is not None)
     check_cells(shape := (len(names), len(rows), len(columns)))
     values, missing = np.zeros(shape), np.zeros(shape[:2])
     for block in blocks:
@@ -149,8 +153,8 @@ def _lack_labels(indexes: Sequence[pd.Index]) -> bool:
     return not others or not all(index.isin(longest).all() for index in others)
 
 
-def _merge(indexes: Sequence[pd.Index], axis: int, order: list[Any] | None) -> pd.Index:
-    """All labels, in an order that agrees with every stratum's own."""
+def _merge(indexes: Sequence[pd.Index], axis: int, is_stated: bool) -> pd.Index:
+    """All labels, in an order that agrees with every stratum's own unless one `is_stated`."""
     first = indexes[0]
     if all(index.equals(first) for index in indexes):
         return first
@@ -160,7 +164,7 @@ def _merge(indexes: Sequence[pd.Index], axis: int, order: list[Any] | None) -> p
             "them by. Give them all one shape, with zeros, or pass labelled DataFrames."
         )
     labels = list(dict.fromkeys(label for index in indexes for label in index))
-    if order is None:
+    if not is_stated:
         sorter: TopologicalSorter[Any] = TopologicalSorter(dict.fromkeys(labels, ()))
         for index in indexes:
             for earlier, later in pairwise(index):

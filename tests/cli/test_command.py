@@ -14,6 +14,7 @@ from ordtest import AdjustedOrderTest, LROrderTest, datasets
 from ordtest._arguments import EXAMPLES
 from ordtest._cli import main
 from ordtest._common.output import write_whole
+from tests.adjusted.test_subgroups import STACKED
 from tests.adjusted.trials import COLUMNS, trial
 from tests.oracles import TABLES, subjects
 
@@ -62,7 +63,7 @@ def test_options_mirror_the_estimator(run, arthritis):
     _, out, _ = run(
         "table.csv", *flags, "--row-order", "Treated", "Placebo", "--format", "json"
     )
-    assert json.loads(out) == LROrderTest(**params).fit(arthritis.iloc[::-1]).to_dict()
+    assert json.loads(out) == LROrderTest(**params).fit(arthritis, control="Treated").to_dict()
 
 
 def test_subject_rows_warn_until_the_order_is_stated(run):
@@ -171,7 +172,7 @@ def test_an_order_a_margin_and_a_report(run, tmp_path):
     content = json.loads(out)
     assert (content["pvalue"], err) == (approx(0.05410904), "")
     assert content["dominance"]["pvalue"] == approx(0.0113149, rel=1e-5)
-    assert "10 points" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "10 percentage points" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_the_adjusted_test(run, rng):
@@ -282,3 +283,30 @@ def test_an_output_takes_its_turn_on_standard_output(capfd):
     write_whole("/dev/stdout", b"2")
     os.write(1, b"3")
     assert capfd.readouterr().out == "123"
+
+
+def test_the_roles_and_the_brief_answer(run, arthritis):
+    arthritis.iloc[::-1, ::-1].to_csv("turned.csv")
+    status, out, err = run("turned.csv", "--control", "Placebo", "--worst", "None", "--brief")
+    expected = LROrderTest().fit(arthritis, best="Marked").summary(brief=True)
+    assert (status, out, err) == (0, f"{expected}\n", "")
+
+
+def test_subgroups_and_imputations(run):
+    STACKED.to_csv("stacked.csv", index=False)
+    flags = (
+        "--group arm --outcome y --control Placebo --worst 1 --imputation .imp --format json"
+    )
+    status, out, _ = run(
+        "stacked.csv", *flags.split(), "--subgroup", "sex", "--subgroup", "age"
+    )
+    roles = {
+        "control": "Placebo",
+        "worst": 1,
+        "imputation": ".imp",
+        "subgroups": ["sex", "age"],
+    }
+    expected = AdjustedOrderTest().fit_formula("y ~ arm", STACKED, **roles).to_dict()
+    found = json.loads(out)
+    assert (status, found["nobs"], found["pvalue"]) == (0, 240, approx(expected["pvalue"]))
+    assert found["subgroups"] == [approx(line) for line in expected["subgroups"]]

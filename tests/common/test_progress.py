@@ -54,8 +54,8 @@ def test_progress_false_hides_the_inner_bars_too(capsys, terminal):
 
 
 @pytest.mark.parametrize("form", ["xlsx", "ods"])
-def test_a_workbook_counts_its_rows(capsys, terminal, tmp_path, form):
+def test_a_workbook_counts_its_bytes(capsys, terminal, tmp_path, form):
     datasets.load_ulcer().to_excel(path := tmp_path / f"ulcer.{form}")
     terminal()
     read_table(path)
-    assert "row/s" in capsys.readouterr().err
+    assert "B/s" in capsys.readouterr().err

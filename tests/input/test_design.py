@@ -88,6 +88,8 @@ def test_incomplete_rows_are_counted_by_column_and_group(trial):
     assert remarks.notes == [
         "Dropped 4 rows with a missing value in 'site' (1 in 'Control', 1 in 'Treated'), "
         "'age' (2 in 'Control', 1 in 'Treated').",
+        "In a randomised trial, keep the rows that lack a baseline covariate by filling it in "
+        "the formula, as in I(age.fillna(age.mean())) + I(age.isna()), or impute it.",
         "Dropped 1 row with a weight of 0 (1 in 'Treated').",
     ]
     trial.loc[:14, "age"] = np.nan

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from ordtest import LROrderTest, OrdtestWarning
+from ordtest._results.notes import ANY_DIFFERENCE
 from tests.oracles import ARTHRITIS_G2, subjects
 
 # Two-sided tests spare the simulation of weights for larger tables.
@@ -231,7 +232,9 @@ def test_the_order_of_doses(groups, is_doubted):
     if is_doubted:
         with pytest.warns(OrdtestWarning, match="are out of.*row_order"):
             TEST.fit(table)
-    assert TEST.fit(table, row_order=groups if is_doubted else None).notes == []
+    assert set(TEST.fit(table, row_order=groups if is_doubted else None).notes) <= {
+        ANY_DIFFERENCE
+    }
 
 
 @pytest.mark.parametrize(
@@ -253,7 +256,7 @@ def test_text_needs_a_stated_order_whatever_its_dtype(table, dtype):
 )
 def test_a_repeated_identifier(rows, name):
     rows[name] = np.arange(80)
-    assert TEST.fit_data(rows, **COLUMNS).notes == []
+    assert set(TEST.fit_data(rows, **COLUMNS).notes) <= {ANY_DIFFERENCE}
     for data in (pd.concat([rows, rows]), pd.concat([rows, rows[:1]]).set_index(name)):
         with pytest.warns(OrdtestWarning, match=f"only 80 different values of '{name}'"):
             TEST.fit_data(data, **COLUMNS)
@@ -261,7 +264,7 @@ def test_a_repeated_identifier(rows, name):
 
 def test_pooled_studies_are_not_repeated_subjects(rows):
     pooled = pd.concat([rows.assign(study_id=i) for i in range(15)])
-    assert TEST.fit_data(pooled, **COLUMNS).notes == []
+    assert set(TEST.fit_data(pooled, **COLUMNS).notes) <= {ANY_DIFFERENCE}
 
 
 @pytest.mark.parametrize(
@@ -280,7 +283,7 @@ def test_pooled_studies_are_not_repeated_subjects(rows):
     ],
 )
 def test_other_columns_that_are_no_cause_for_doubt(rows, columns):
-    assert TEST.fit_data(rows.assign(**columns), **COLUMNS).notes == []
+    assert set(TEST.fit_data(rows.assign(**columns), **COLUMNS).notes) <= {ANY_DIFFERENCE}
 
 
 @pytest.mark.parametrize("name", ["n", "Freq", "count", "N patients", "Anzahl"])

@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 
 from ordtest import LROrderTest, OrdtestWarning
+from ordtest._results.notes import ANY_DIFFERENCE
 from tests.oracles import ARTHRITIS_G2, subjects
 
 TEST = LROrderTest(solver="direct")
@@ -68,7 +69,7 @@ def test_counted_values_are_doubted_where_their_order_shows(arthritis):
     counts = subjects(arthritis).value_counts().unstack()
     with pytest.warns(OrdtestWarning, match="usual order"):
         TEST.fit(counts[["None", "Marked", "Some"]])
-    assert TEST.fit(counts[LEVELS]).notes == []
+    assert set(TEST.fit(counts[LEVELS]).notes) <= {ANY_DIFFERENCE}
 
 
 @pytest.mark.parametrize("first", [0, 1])

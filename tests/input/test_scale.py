@@ -33,14 +33,21 @@ def test_subjects_without_an_outcome_are_counted_by_group():
 
 @pytest.mark.parametrize(
     ("best", "order", "end"),
-    [(0, None, -1), ("0", None, -1), (2, None, 1), (0, [2, 1, 0], 1), ("3", [0, 1, 2, 3], 1)],
+    [
+        (0, None, -1),
+        ("0", None, -1),
+        (2, None, 1),
+        (0, [2, 1, 0], 1),
+        ("3", [0, 1, 2, 3], 1),
+        (7, None, 1),
+    ],
 )
 def test_the_best_level_is_an_end(best, order, end):
     for enter in every_way(TABLE, missing=[99], best=best, col_order=order):
         assert enter().best == end
 
 
-@pytest.mark.parametrize(("best", "order"), [(1, None), (7, None), (2, [0, 1, 2, 3])])
+@pytest.mark.parametrize(("best", "order"), [(1, None), (1.5, None), (2, [0, 1, 2, 3])])
 def test_a_best_level_elsewhere_is_refused(best, order):
     for enter in every_way(TABLE, missing=[99], best=best, col_order=order):
         with pytest.raises(ValueError, match=r"in order, 0.*1.*2.*col_order"):

@@ -35,10 +35,10 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("make", "figures"),
     [
-        (lambda: fit(pd.DataFrame(ULCER, ["<i>old", "new</svg>"], LABELS)), 2),
-        (lambda: fit(datasets.load_trauma(), order="stochastic", alternative="either"), 1),
+        (lambda: fit(pd.DataFrame(ULCER, ["<i>old", "new</svg>"], LABELS)), 3),
+        (lambda: fit(datasets.load_trauma(), order="stochastic", alternative="either"), 3),
         (lambda: LROrderTest().fit_strata(datasets.load_streptomycin_strata()), 2),
-        (lambda: fit([[0, 3], [0, 4]]), 1),
+        (lambda: fit([[0, 3], [0, 4]]), 2),
     ],
 )
 def test_the_page_is_whole_and_needs_nothing_else(tmp_path, make, figures):
@@ -47,7 +47,7 @@ def test_the_page_is_whole_and_needs_nothing_else(tmp_path, make, figures):
     page = Page(tmp_path / "page.html")
     text = "".join(page.texts)
     assert page.tags.count("svg") == figures
-    assert page.tags.index("p") < page.tags.index("svg") < page.tags.index("table")
+    assert page.tags.index("p") < page.tags.index("table") < page.tags.index("svg")
     assert not {"script", "link", "img", "i"} & set(page.tags)
     assert all(
         value.startswith("#") for key, value in page.attributes if re.search("href|src", key)
@@ -69,22 +69,31 @@ def test_the_plot_shows_each_cut_beside_the_common_odds_ratio():
     cuts, figure = res.cutpoints(), res.plot_cutpoints()
     differences, ratios = figure.axes
     figure.canvas.draw()
-    assert_allclose(differences.lines[0].get_xdata(), 100 * cuts["difference"])
+    assert_allclose(differences.lines[1].get_xdata(), 100 * cuts["difference"])
     ends = [segment[:, 0] for segment in ratios.collections[0].get_segments()]
     assert_allclose(ends, cuts[["odds_ratio_lower", "odds_ratio_upper"]])
     assert_allclose(ratios.lines[-1].get_xdata(), 2.932028, rtol=1e-6)
     assert min(ax.get_position().width for ax in figure.axes) > 0.3
 
 
-def test_a_common_odds_ratio_that_is_unknown_is_not_drawn(rng):
-    rows = pd.DataFrame({"pair": np.arange(80) // 2, "arm": np.arange(80) % 2})
-    rows["x"], rows["y"] = rng.normal(size=80), rng.integers(3, size=80)
-    res = AdjustedOrderTest(alternative="either").fit_formula(
-        "y ~ arm + x", rows, strata="pair"
+def test_marginal_cuts_are_drawn_with_a_marginal_common_odds_ratio(rng):
+    rows = pd.DataFrame({"arm": np.arange(4000) % 2, "x": rng.normal(size=4000)})
+    rows["y"] = np.digitize(rows.arm + 3 * rows.x + rng.logistic(size=4000), [-2, 0, 2])
+    res = AdjustedOrderTest().fit_formula("y ~ arm + x", rows)
+    cuts, conditional = res.cutpoints(), res.effects().loc["common_odds_ratio", "estimate"]
+    drawn = res.plot_cutpoints().axes[1].lines[-1].get_xdata()[0]
+    assert cuts["odds_ratio"].min() < drawn < cuts["odds_ratio"].max() < conditional / 1.3
+
+
+def test_bars_keep_a_numeric_scale_rising_and_show_every_share():
+    table = pd.DataFrame([[1, 15, 35, 44, 81, 32, 59], [6, 21, 49, 43, 52, 13, 49]])
+    ax = LROrderTest().fit(table, worst=6).plot().axes[0]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == list("0123456")
+    assert_allclose([bars[0].get_width() for bars in ax.containers], table.iloc[0] / 2.67)
+    written = sorted(float(text.get_text()) for text in ax.texts)
+    assert_allclose(
+        written, sorted((100 * table.T / table.sum(axis=1)).to_numpy().ravel()), atol=0.5
     )
-    assert np.isnan(res.effects().loc["common_odds_ratio", "estimate"])
-    (legend,) = res.plot_cutpoints().legends
-    assert [text.get_text()[:8] for text in legend.get_texts()] == ["Each cut"]
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_the_summary_states_the_test_in_words():
         "Treatment 1 and Treatment 2 have the same distribution",
         "Treatment 2 favours later levels, towards Healed",
         "Larger -> <1/3 healed -> >=2/3 healed -> Healed n 64",
-        "6.0323 0.0225 asymptotic",
+        "G2 = 6.0323. Report p = 0.0225 (one-sided, asymptotic)",
         "0.0120 0.9379",
         "875 -2.2925 0.0109",
         "superiority, with 90% interval",
@@ -85,8 +85,11 @@ def test_labels_stay_text_in_html(awkward):
     summary = awkward.summary()
     page = ElementTree.fromstring(f"<div>{summary.as_html()}</div>")
     assert set(AWKWARD) <= {"".join(cell.itertext()) for cell in page.iter("td")}
-    assert summary._repr_html_() == summary.as_html()
-    assert len(page) == len(summary.tables)
+    folded = ElementTree.fromstring(f"<div>{awkward._repr_html_()}</div>")
+    assert (
+        "".join(folded.itertext()).replace("Details", "").split()
+        == "".join(page.itertext()).split()
+    )
 
 
 def test_labels_stay_text_in_csv(awkward):

@@ -123,7 +123,7 @@ def test_versus_control_keeps_the_design(rng):
     found = res.versus_control().loc[2]
     assert found["pvalue"] == approx(pair.pvalue)
     assert found["lower"] == approx(pair.effects(0.025).loc["win_odds", "lower"])
-    assert res.to_dict()["versus_control"][1] == {"group": "2", **found}
+    assert res.to_dict()["versus_control"][1].items() >= {"group": "2", **found}.items()
     assert any("versus control" in table.title for table in res.summary().tables)
     assert pair.versus_control().loc[2, ["pvalue_adjusted", "verdict"]].tolist() == [
         pair.pvalue,

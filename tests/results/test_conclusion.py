@@ -1,5 +1,6 @@
 """The conclusion on chosen trials. `test_words.py` tries it on random ones."""
 
+import re
 from statistics import median
 
 import numpy as np
@@ -26,8 +27,8 @@ def test_unproven_deaths_are_in_the_first_sentence_and_come_before_the_cures():
     assert res.conclusion == (
         "Treated does better than Control on part of the scale (one-sided p = 0.011), but may "
         "do worse on another. More subjects are at Death (10% of Treated against 5%), though "
-        "this may be chance. The largest gap is at Cured: 48% of Treated against 30% "
-        "(+18 points, 95% simultaneous interval +3 to +32)."
+        "this may be chance. The largest gap is at Cured: 48% of Treated against 30%, a "
+        "difference of 18 percentage points (95% simultaneous interval 3 to 32)."
     )
     assert res.summary().tables[0].rows[0] == ["Conclusion", res.to_dict()["conclusion"]]
     assert res.to_dict()["conclusion"] == res.conclusion
@@ -43,15 +44,17 @@ def test_mixed_effects_put_the_harm_first():
     table = labelled([[20, 330, 150], [50, 220, 230]])
     for each in (table, table.iloc[:, ::-1]):
         res = AdjustedOrderTest(alternative="either").fit(each, best="Cured")
-        assert res.conclusion.startswith(
-            "Treated has mixed effects against Control: more subjects are at Death (10% "
-            "against 4%), and more are at Cured (46% against 30%)."
+        first, harm, gain = res.conclusion.split(". ")
+        assert first.startswith(
+            "Treated has mixed effects against Control: it does worse on one"
         )
+        assert "at Death: 10% of Treated against 4%, a difference of 6 percentage" in harm
+        assert "at Cured: 46% of Treated against 30%, a difference of 16 percentage" in gain
 
 
 def test_a_weaker_orders_small_pvalue_does_not_open_a_harmful_trial():
     table = pd.DataFrame([[50, 100, 150, 200], [100, 50, 150, 200]], ARMS, list("ZYXW"))
-    first, _, last = fit(table, order="stochastic").conclusion.split(". ")
+    first, *_, last = fit(table, order="stochastic").conclusion.split(". ")
     assert first.startswith("Treated lies nearer Z than Control")
     assert "(one-sided p = 0.0012) shows a difference, but no move towards W" in last
 
@@ -71,13 +74,64 @@ def test_a_rare_harm_gets_one_though_it_is_under_two_points():
     ("counts", "margin", "claim"),
     [
         ([[30, 50, 20], [10, 40, 50]], 0, "also lies nearer Cured across the whole scale"),
-        ([[20, 50, 30], [19, 31, 50]], 0, "not shown to lie nearer Cured across the whole"),
-        ([[20, 50, 30], [20, 40, 40]], 0.1, "10 points away from Cured is ruled out"),
-        ([[20, 50, 30], [20, 40, 40]], 0.05, "5 points away from Cured is not ruled out"),
+        (
+            [[20, 50, 30], [20, 40, 40]],
+            0.1,
+            "is shown to be non-inferior, that is, less than 10",
+        ),
+        (
+            [[20, 50, 30], [20, 40, 40]],
+            0.05,
+            "not shown to be non-inferior, that is, less than 5",
+        ),
     ],
 )
 def test_the_whole_scale_and_margins(counts, margin, claim):
     assert claim in fit(labelled(counts)).to_dict(margin=margin)["conclusion"]
+
+
+def test_dominance_is_mentioned_only_if_it_is_shown_at_alpha():
+    res = fit(labelled([[30, 50, 20], [21, 39, 40]]))
+    assert res.verdict == "later"
+    assert 0.05 < res.dominance().pvalue < 0.1
+    assert "across" not in res.conclusion
+    assert "also lies nearer Cured across the whole scale" in res.to_dict(0.1)["conclusion"]
+
+
+def test_the_stroke_trial_reads_as_its_paper_does():
+    # MR CLEAN (Berkhemer et al., 2015) gives an unadjusted odds ratio of 1.66 (1.21 to 2.28).
+    counts = [[6, 21, 49, 43, 52, 13, 49], [1, 15, 35, 44, 81, 32, 59]]
+    table = pd.DataFrame(counts, ["Thrombectomy", "Control"])
+    assert LROrderTest(alternative="either").fit(
+        table, control="Control", worst=6
+    ).conclusion == (
+        "Thrombectomy does better than Control on at least part of the scale (two-sided "
+        "p = 0.00081). The odds of a better outcome are 1.66 times as high for Thrombectomy "
+        "(95% interval 1.21 to 2.28). The largest gap is at level 3 or better: 51% of "
+        "Thrombectomy against 36%."
+    )
+
+
+def test_an_effect_at_one_end_is_given_by_its_cut():
+    table = pd.DataFrame([[60, 90, 150, 150, 150], [20, 130, 150, 150, 150]], ARMS)
+    conclusion = fit(table).conclusion
+    assert "odds" not in conclusion
+    assert "97% of Treated against 90%, a difference of 7 percentage points" in conclusion
+
+
+def test_a_benefit_does_not_lead_if_the_test_of_any_difference_fails():
+    table = pd.DataFrame([[30, 25, 20, 15, 10, 8], [18, 20, 19, 20, 16, 15]], ARMS)
+    res = LROrderTest(alternative="two-sided").fit(table, worst=0)
+    assert (res.pvalue > 0.05, res.verdict) == (True, "later")
+    assert res.conclusion.startswith("The planned test does not show a difference (p = ")
+    assert 'alternative="either"' in str(res.summary(brief=True))
+    harm = LROrderTest(alternative="two-sided").fit(table, worst=5)
+    assert harm.conclusion.startswith("Treated does worse than Control")
+
+
+def test_a_numeric_group_is_named_with_its_column():
+    table = pd.DataFrame([[30, 10], [10, 30]], pd.Index([0.0, 50.0], name="dose"), [1.0, 2.0])
+    assert fit(table).conclusion.startswith("dose 50 lies nearer level 2 than dose 0 (")
 
 
 def test_nothing_is_shown_while_equality_stands():
@@ -95,7 +149,7 @@ def test_an_exact_pvalue_of_one_in_twenty_is_significant():
 def test_a_large_pvalue_is_not_read_as_no_difference():
     conclusion = fit(labelled([[30, 40, 30], [30, 40, 30]])).conclusion
     assert "does not rule out a difference" in conclusion
-    assert "intervals allow up to 14" in conclusion
+    assert "1.00 times as high for Treated (95% interval 0.60 to 1.67)" in conclusion
 
 
 @pytest.mark.parametrize("order", ["likelihood-ratio", "stochastic"])
@@ -103,13 +157,16 @@ def test_a_harmful_dose_is_in_the_first_sentence(order):
     counts = [[30, 40, 30], [10, 30, 60], [55, 25, 20]]
     table = pd.DataFrame(counts, ["Placebo", "Low", "High"], LEVELS)
     conclusion = LROrderTest(order=order).fit(table, best="Cured").conclusion
-    assert "against Placebo, High does worse, and Low does better" in conclusion.split(". ")[0]
-    assert conclusion.index("55% of High") < conclusion.index("60% of Low")
+    assert conclusion.startswith("Against Placebo, High does worse on at least part of the")
+    assert ", and Low does better on at least part of it" in conclusion.split(". ")[0]
+    assert conclusion.index("55% of High") < conclusion.index("as high for Low")
+    assert conclusion.index("as high for Low") < conclusion.index("trend")
 
 
 def test_doses_claim_only_what_is_shown_against_control():
     res = fit(np.array([[40, 40, 20]] * 3 + [[20, 40, 40]]))
-    assert "against group 0, group 3 lies nearer level 2" in res.conclusion
+    assert res.conclusion.startswith("Against group 0, group 3 lies nearer level 2")
+    assert "group 1 and group 2 are not shown to lie nearer level 2." in res.conclusion
     claim = res.to_dict()["hypotheses"]["alternative"]
     assert "no group favours earlier levels at any step, and at least one favours" in claim
     assert "one-sided" in claim
@@ -158,8 +215,7 @@ def test_effects_cannot_be_misread_in_the_decreasing_direction():
     res = fit(labelled([[20, 50, 30], [35, 45, 20]]), alternative="decreasing")
     tables = {table.title.split(",")[0]: table for table in res.summary().tables}
     assert (
-        "Treated leans towards Death, as tested"
-        in tables["Probability of superiority"].rows[0][0]
+        "Treated is nearer Death, as tested" in tables["Probability of superiority"].rows[0][0]
     )
     rows = tables["Effects of Treated against Control"].rows
     assert [row[-1] for row in rows] == ["Death, as tested"] * 3
@@ -180,8 +236,11 @@ def test_noise_at_the_other_end_does_not_soften_a_harm():
 def test_deaths_are_named_beside_a_larger_harm_elsewhere(best):
     levels = ["Death", "Ill", "Better", "Cured"]
     table = pd.DataFrame([[20, 480, 100, 400], [50, 250, 420, 280]], ARMS, levels)
-    first = LROrderTest().fit(table, best=best).conclusion.split(". ")[0]
-    assert "at Death (5% against 2%)" in first and "at Cured (28% against 40%)" in first
+    conclusion = LROrderTest().fit(table, best=best).conclusion
+    assert re.search(r"at Death(:| \() ?5% of Treated against 2%", conclusion)
+    assert re.search(
+        r"Better( or worse)?: 72% of Treated against 60%|to Death: 72%", conclusion
+    )
 
 
 @pytest.mark.parametrize("best", ["Cured", None])
@@ -192,10 +251,10 @@ def test_each_arms_harm_is_named(best):
 
     mixed = conclusion([[20, 330, 150], [20, 430, 50], [60, 210, 230]])
     assert "at Death: 12% of High against 4%" in mixed
-    assert "at Cured: 10% of Low against 30%" in mixed
+    assert "90% of Low against 70%" in mixed
     first = conclusion([[5, 65, 30], [5, 60, 35], [12, 33, 55]]).split(". ")[0]
     harm = "do worse" if best else "lie nearer Death"
-    assert first.endswith(f"but High may {harm} on another")
+    assert f"but High may {harm} on another part" in first
 
 
 def test_expecting_a_shift_both_ways_does_not_hide_deaths():
@@ -217,9 +276,9 @@ def test_expecting_a_shift_both_ways_does_not_hide_deaths():
 
 def test_mixed_effects_read_well_if_the_estimates_show_one_gap(monkeypatch):
     # Under a design, the estimates need not point both ways where the tests do.
-    chosen = gaps.chosen_gaps
     monkeypatch.setattr(
-        "ordtest._results.conclusion.chosen_gaps", lambda *args: chosen(*args)[:1]
+        "ordtest._results.effect_sentences.gaps_of", lambda pair: gaps.gaps_of(pair)[1:]
     )
     res = LROrderTest().fit(labelled([[20, 330, 150], [50, 220, 230]]))
-    assert "against Control: more subjects are at Cured (46% against 30%). " in res.conclusion
+    assert res.conclusion.startswith("Treated has mixed effects against Control")
+    assert "at Cured: 46% of Treated against 30%" in res.conclusion

@@ -175,7 +175,9 @@ def test_a_margin_never_passes_harm(alternative):
     test = LROrderTest(alternative=alternative)
     told = test.fit(WORSE, best="Home")
     assert (told.dominance(0.05).direction, told.dominance(0.05).pvalue) == ("increasing", 1)
-    assert "worse by 5 points is not ruled out" in told.to_dict(margin=0.05)["conclusion"]
+    assert told.to_dict(margin=0.05)["conclusion"].startswith(
+        "Drug is not shown to be non-inferior"
+    )
     untold = test.fit(WORSE)
     with pytest.warns(OrdtestWarning, match="towards Dead, which may be the bad end"):
         untold.dominance(0.05)
