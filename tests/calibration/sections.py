@@ -2,7 +2,7 @@
 
 from scipy.stats import binom
 
-from tests.calibration import adjusted, direction, planning, power, strata, tables
+from tests.calibration import adjusted, direction, planning, power, strata, tables, trial
 
 SECTIONS = [
     tables.SIZES,
@@ -11,10 +11,15 @@ SECTIONS = [
     tables.INTERVALS,
     tables.BOUNDARIES,
     direction.VERDICTS,
+    trial.PROTOCOL,
+    trial.WORDS,
     direction.ARMS,
+    trial.ARMS,
     adjusted.DESIGNS,
     adjusted.FURTHER,
     adjusted.ODDS_RATIOS,
+    trial.SUBGROUPS,
+    trial.IMPUTATIONS,
     power.COMPARISON,
     planning.POWER,
 ]
