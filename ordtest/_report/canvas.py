@@ -55,7 +55,7 @@ def intervals(ax: Any, values: Floats, neutral: float) -> Any:
     return ax.plot(values[:, 0], y, "o", color=COLOURS[0], markersize=5)[0]
 
 
-def log_intervals(ax: Any, values: Floats, most_ticks: int = 7) -> Any:
+def log_intervals(ax: Any, values: Floats) -> Any:
     """As `intervals`, for ratios. An open arrowhead marks an estimate of 0 or infinity."""
     finite = np.append(values[(values > 0) & np.isfinite(values)], [0.8, 1.25])
     margin = (finite.max() / finite.min()) ** 0.08
@@ -69,7 +69,7 @@ def log_intervals(ax: Any, values: Floats, most_ticks: int = 7) -> Any:
             ax.plot(np.full(len(y), edge), y, arrow, **style)
     ax.set(xscale="log", xlim=(low, high))
     # Fewer ticks fit across a page than up it.
-    plain_log_ticks(ax.xaxis, (high / low) ** (9 / most_ticks))
+    plain_log_ticks(ax.xaxis, (high / low) ** 1.3)
     return points
 
 

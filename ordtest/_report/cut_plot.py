@@ -36,7 +36,7 @@ def plot_cutpoints(
     ticks = thinned(len(cuts), _MOST_TICKS)
     names = [label(level_name(scale.levels[j + 1]), 18, 2) for j in ticks]
     lines = max(name.count("\n") + 1 for name in names)
-    height = 1.6 + (0.14 + 0.16 * lines) * len(ticks)
+    height = 1.7 + (0.14 + 0.16 * lines) * len(ticks)
     axes = get_axes(ax, (1, panel_count(ax)), (10, height), sharey=True)
     first, second = (label(name, 28, 1) for name in group_names(groups))
     if len(axes) == 2:
@@ -56,6 +56,7 @@ def plot_cutpoints(
         if each is axes[0] or ax is OFF_SCREEN:
             each.set_ylabel(f"This level or {scale.way(1) if scale.best else 'later'}")
     if ax is None or ax is OFF_SCREEN:
+        root_figure(axes[0]).get_layout_engine().set(hspace=0.08)
         # Below both panels, where a long legend cannot squeeze either.
         place = {
             "loc": "outside lower center",

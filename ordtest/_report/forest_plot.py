@@ -72,7 +72,7 @@ def _estimate(name: Any, nobs: float, odds_ratio: Interval, is_bold: bool = Fals
 def _forest(rows: Sequence[_Row], interval: str, ax: Any) -> Any:
     """Draw the rows. Their texts are tick labels, so that any layout leaves them room."""
     (axes,) = get_axes(ax, (1, 1), (_WIDTH, 1.6 + 0.27 * len(rows)))
-    log_intervals(axes, np.array([row.odds_ratio for row in rows]), most_ticks=5)
+    log_intervals(axes, np.array([row.odds_ratio for row in rows]))
     y, right = range(len(rows)), axes.secondary_yaxis("right")
     axes.set_yticks(y, [row.left for row in rows], size=9)
     right.set_yticks(y, [row.right for row in rows], size=9)
@@ -94,9 +94,9 @@ def _label_sides(axes: Any, first: str, second: str, scale: Scale, footnote: str
     for sign, arrowed, align in ((-1, "\u2190 {}", "right"), (1, "{} \u2192", "left")):
         text = f"Favours {second if sign == scale.best else first}"
         if not scale.best:
-            text = f"{second} nearer {scale.end(sign)}"
+            text = f"Puts {second} nearer {scale.end(sign)}"
         axes.annotate(
-            arrowed.format(label(text, 24, 1)),
+            arrowed.format(label(text, 22, 2)),
             (1, 0),
             (6 * sign, -20),
             xycoords=("data", "axes fraction"),
@@ -105,4 +105,4 @@ def _label_sides(axes: Any, first: str, second: str, scale: Scale, footnote: str
             va="top",
             size=9,
         )
-    axes.set_xlabel(footnote, labelpad=20, size=9, style="italic")
+    axes.set_xlabel(footnote, labelpad=28, size=9, style="italic")

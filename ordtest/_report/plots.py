@@ -27,8 +27,8 @@ from ordtest._report.words import group_names, label_text
 _MOST_TICKS = 16
 _MOST_BARS = 40
 _HALF_BAR = 0.27
-# A segment below this percentage has no room for its own figure.
-_NARROW_SEGMENT = 6
+# In percent of a bar: the least segment that has room for its figure, and a figure with a gap.
+_NARROW_SEGMENT, _FIGURE_WIDTH = 6, 8
 
 
 def plot_table(table: pd.DataFrame, fitted: Floats, test: Finding, ax: Any) -> Any:
@@ -168,10 +168,10 @@ def _write_shares(ax: Any, y: float, shares: Floats, colours: Floats) -> None:
             middles[j], y, texts[j], color="black" if colours[j][1] > 0.6 else "white", **style
         )
     narrow = np.flatnonzero((shares > 0) & (shares < _NARROW_SEGMENT))
-    if len(narrow) * _NARROW_SEGMENT > 100:
+    if len(narrow) * _FIGURE_WIDTH > 100:
         return
     # Neighbours are pushed apart to the right, and then back from the bar's end.
-    steps = _NARROW_SEGMENT * np.arange(len(narrow))
+    steps = _FIGURE_WIDTH * np.arange(len(narrow))
     spread = (
         np.minimum(np.maximum.accumulate(middles[narrow] - steps), 100 - steps[-1:]) + steps
     )

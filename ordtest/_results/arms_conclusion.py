@@ -60,7 +60,7 @@ class ArmsConclusion:
             claims += (
                 f"; {listed(idle, MOST_NAMES)} {'are' if idle[1:] else 'is'} not {nothing}"
             )
-        return f"Against {self._control}, {claims}."
+        return f"Against {self._control}: {claims}."
 
     def _claims(self, arms: Sequence[Arm]) -> str:
         """Such as "High does worse (p = ...), and Low does better (p = ...)", harm first."""

@@ -157,7 +157,7 @@ def test_a_harmful_dose_is_in_the_first_sentence(order):
     counts = [[30, 40, 30], [10, 30, 60], [55, 25, 20]]
     table = pd.DataFrame(counts, ["Placebo", "Low", "High"], LEVELS)
     conclusion = LROrderTest(order=order).fit(table, best="Cured").conclusion
-    assert conclusion.startswith("Against Placebo, High does worse on at least part of the")
+    assert conclusion.startswith("Against Placebo: High does worse on at least part of the")
     assert ", and Low does better on at least part of it" in conclusion.split(". ")[0]
     assert conclusion.index("55% of High") < conclusion.index("as high for Low")
     assert conclusion.index("as high for Low") < conclusion.index("trend")
@@ -165,7 +165,7 @@ def test_a_harmful_dose_is_in_the_first_sentence(order):
 
 def test_doses_claim_only_what_is_shown_against_control():
     res = fit(np.array([[40, 40, 20]] * 3 + [[20, 40, 40]]))
-    assert res.conclusion.startswith("Against group 0, group 3 lies nearer level 2")
+    assert res.conclusion.startswith("Against group 0: group 3 lies nearer level 2")
     assert "group 1 and group 2 are not shown to lie nearer level 2." in res.conclusion
     claim = res.to_dict()["hypotheses"]["alternative"]
     assert "no group favours earlier levels at any step, and at least one favours" in claim

@@ -33,7 +33,7 @@ def test_the_pvalue_is_the_least_of_holms(res):
 
 
 def test_harm_leads_and_no_word_speaks_of_a_trend(res):
-    assert res.conclusion.startswith("Against Usual, Gw does worse")
+    assert res.conclusion.startswith("Against Usual: Gw does worse")
     assert "trend" not in str(res.summary()).lower()
 
 
