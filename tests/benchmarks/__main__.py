@@ -16,6 +16,7 @@ from tests.benchmarks.corners import CORNERS
 from tests.benchmarks.inputs import COVARIATES, RNG, batch, protocol_rows
 from tests.benchmarks.long_scales import LONG_SCALES
 from tests.benchmarks.reading import reading
+from tests.benchmarks.results_section import RESULTS_SECTION
 from tests.benchmarks.scaling import scaling
 from tests.benchmarks.timing import Job, duration, import_seconds, in_units, seconds, unit
 from tests.oracles import REFERENCE, TABLES, TRAUMA, ULCER, statistic, stirling
@@ -188,6 +189,7 @@ JOBS = [
             },
         }.items()
     ),
+    RESULTS_SECTION,
     *CORNERS,
     *LONG_SCALES,
 ]

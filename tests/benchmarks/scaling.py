@@ -7,6 +7,7 @@ import numpy as np
 from ordtest import LROrderTest, proportional_odds
 from tests.benchmarks.corners import adjusted
 from tests.benchmarks.inputs import batch, design_rows, strata, subject_rows
+from tests.benchmarks.results_section import imputed_rows, results_section
 from tests.benchmarks.timing import peak_megabytes, seconds
 from tests.oracles import ULCER
 
@@ -33,6 +34,7 @@ def scaling():
         "Matched pairs in `fit_strata`": (DEFAULT.fit_strata, partial(strata, size=1), 5000),
         "Adjusted rows and strata": (adjusted, design_rows, 10**5),
         "Adjusted rows and clusters": (partial(adjusted, cluster="ward"), design_rows, 10**5),
+        "Imputations, with subgroups and a report": (results_section, imputed_rows, 10),
         "Rows in `fit_data`": (fit_rows, subject_rows, 10**6),
     }
     print("\n| Quantity | From | Time grows | Peak memory, MB |\n|---|--:|--:|--:|")
