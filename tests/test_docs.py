@@ -67,4 +67,4 @@ def test_links_lead_somewhere_and_the_reference_is_complete():
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"auto\w+:: (?:ordtest\.)?(\w+)", reference)) == set(ordtest.__all__)
+    assert set(re.findall(r"(?m)^   (\w+)$", reference)) == set(ordtest.__all__)
