@@ -90,9 +90,9 @@ def test_rows_and_statistic_are_those_of_statsmodels_design(gappy, terms):
     assert (res.nobs, res.statistic) == (model.nobs, approx(expected.statistic))
 
 
-def values_of(term, data, **options):
+def values_of(term, data):
     """The values of a term, as the outcome."""
-    terms = read_formula(f"{term} ~ arm", data, **options)
+    terms = read_formula(f"{term} ~ arm", data)
     return [None if pd.isna(x) else x for x in terms.data[terms.outcome]]
 
 
@@ -187,14 +187,14 @@ def test_a_computed_level_that_missing_would_drop_is_doubted():
 
 @pytest.mark.parametrize("group", ["arm", "C(arm, levels=[1, 0])", "C(arm,levels=[1,0])"])
 def test_group_names_a_term_or_its_column(data, group):
-    terms = read_formula("y ~ age * sex + C(arm, levels=[1, 0])", data, group)
-    assert terms.group == "C(arm, levels=[1, 0])"
-    assert (terms.covariates, terms.remarks.notes) == (["age", "sex", "age:sex[T.M]"], [])
+    res = TEST.fit_formula("y ~ age * sex + C(arm, levels=[1, 0])", data, group=group)
+    expected = TEST.fit_formula("y ~ arm + age * sex", data, control=1)
+    assert (list(res.table.index), res.statistic) == ([1, 0], approx(expected.statistic))
 
 
 def test_group_must_be_a_term(data):
     with pytest.raises(ValueError, match=r"group='site' is no term.*'age', 'arm'"):
-        read_formula("y ~ age + arm", data, "site")
+        TEST.fit_formula("y ~ age + arm", data, group="site")
 
 
 @pytest.mark.parametrize(

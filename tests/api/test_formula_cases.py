@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from ordtest import AdjustedOrderTest, read_table
-from ordtest._estimators.formula import read_formula
+from ordtest import AdjustedOrderTest, LROrderTest, OrdtestWarning, read_table
 
 CASES = Path(__file__).parent / "cases"
 TEST = AdjustedOrderTest()
@@ -23,17 +22,11 @@ def odds_ratio(res):
     return round(res.effects().loc["common_odds_ratio", "estimate"], 4)
 
 
-def fit_terms(formula, data, group=None, missing=None):
-    terms = read_formula(formula, data, group, missing)
-    roles = {"group": terms.group, "outcome": terms.outcome, "covariates": terms.covariates}
-    return TEST.fit_data(terms.data, **roles, missing=missing)
-
-
 def test_a_baseline_before_the_treatment():
     data = case("base_first")
-    (doubt,) = read_formula("AVAL ~ BASE + TRTPN", data).remarks.doubts
-    assert "give group='TRTPN'" in doubt
-    res = fit_terms("AVAL ~ BASE + TRTPN", data, group="TRTPN")
+    with pytest.warns(OrdtestWarning, match="give group='TRTPN'"):
+        TEST.fit_formula("AVAL ~ BASE + TRTPN", data)
+    res = TEST.fit_formula("AVAL ~ BASE + TRTPN", data, group="TRTPN")
     expected = TEST.fit_data(data, group="TRTPN", outcome="AVAL", covariates="BASE")
     assert (res.pvalue, odds_ratio(res)) == (expected.pvalue, 0.9196)
 
@@ -42,7 +35,7 @@ def test_a_baseline_before_the_treatment():
 def test_a_lost_outcome_is_no_failure(code):
     data, missing = case("lost_outcomes").fillna(code), [-9] if code == -9 else None
     with pytest.warns(match="lose clearly different shares"):
-        res = fit_terms("I(mrs <= 2) ~ arm", data, missing=missing)
+        res = TEST.fit_formula("I(mrs <= 2) ~ arm", data, missing=missing)
     assert (res.nobs, res.pvalue, list(res.table)) == (112, approx(1), [False, True])
     assert res.notes[0].startswith("Dropped 34 ")
 
@@ -92,14 +85,23 @@ def test_a_reference_by_position_and_a_name_in_a_variable():
 
 
 def test_levels_need_not_list_the_missing_codes():
-    res = fit_terms("C(score, levels=[1,2,3,4]) ~ arm", case("code99"), missing=[99])
+    res = TEST.fit_formula("C(score, levels=[1,2,3,4]) ~ arm", case("code99"), missing=[99])
     assert (res.nobs, list(res.table)) == (112, [1, 2, 3, 4])
 
 
-def test_a_middle_dose_as_the_reference():
-    (doubt,) = read_formula("severity ~ C(conc, Treatment(1))", case("tanks")).remarks.doubts
-    assert "control=1" in doubt
-    assert not read_formula("severity ~ C(conc, Treatment(0))", case("tanks")).remarks.doubts
+@pytest.mark.parametrize("estimator", [AdjustedOrderTest, LROrderTest])
+def test_a_middle_dose_as_the_reference(estimator):
+    data, test = case("tanks"), estimator(method="asymptotic")
+    with pytest.warns(OrdtestWarning) as said:
+        test.fit_formula("severity ~ C(conc, Treatment(1))", data)
+    assert "give control=1" in str(said[0].message)
+    assert not data.attrs
+
+
+def test_the_lowest_dose_as_the_reference():
+    data = case("tanks")
+    res = TEST.fit_formula("severity ~ C(conc, Treatment(0))", data)
+    assert res.pvalue == TEST.fit_formula("severity ~ conc", data).pvalue
 
 
 @pytest.mark.parametrize("terms", ["C(site) + np.log(age)", "C(site) * np.log(age)"])

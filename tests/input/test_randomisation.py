@@ -131,7 +131,9 @@ def test_a_few_households_may_share_an_arm_by_chance(rng):
 
 def test_imputations_are_doubted_one_copy_at_a_time(pupils):
     once = pupils.drop(columns=["school", "room"]).assign(id=range(288))
-    stacked = pd.concat([once.assign(imp=m) for m in range(3)])
+    stacked = pd.concat([once.assign(imp=m) for m in range(5)])
     assert doubts(stacked, imputation="imp") == []
+    test = AdjustedOrderTest(alternative="either")
+    assert test.fit_formula("y ~ arm", stacked, imputation="imp").nobs == 288
     (doubt,) = doubts(pd.concat([stacked] * 2), imputation="imp")
     assert "The 576 rows have only 288 different values of 'id'" in doubt
