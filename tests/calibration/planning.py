@@ -134,4 +134,6 @@ POWER = Section(
     4000,
     most={"Power": 0.83},
     least={"Power": 0.78},
+    # These clusters differ in shape, which the planner leaves out, so power is near its bound.
+    costly={"4 levels, Dirichlet clusters of 20, observed ICC 0.05": 1 / 4},
 )
