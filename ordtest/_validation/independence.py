@@ -31,7 +31,6 @@ MOST_CELLS = 1000
 # A value that recurs more often than this is taken for a category, and not for a subject.
 _MOST_VISITS = 12
 _TIMES = words.Words(r"periods?|a?visits?|time|steps?|waves?|days?|weeks?|months?|years?")
-RESTARTS = "start again in each"
 # A column is taken for the unit of randomisation if finer units would so seldom have left one
 # group in each of its values. One that is not named like a site must meet the stricter bound,
 # and have several values in every group, which a dose or a recoding of the group has not.
@@ -240,9 +239,10 @@ def restarting_clusters(rows: Rows) -> str:
         both = _codes(rows, [name], cluster)
         if both.max() + 1 > 1.25 * (cluster.max() + 1) and _nests(rows, name, cluster, both):
             return (
-                f"The values of {quoted(roles.cluster)} seem to {RESTARTS} {quoted([name])}: "
-                f"they make {counted(cluster.max() + 1, 'cluster')}, and {both.max() + 1:,} "
-                f"together with it. If so, use {_as_clusters([name, *roles.cluster])}."
+                f"The values of {quoted(roles.cluster)} seem to start again in each "
+                f"{quoted([name])}: they make {counted(cluster.max() + 1, 'cluster')}, and "
+                f"{both.max() + 1:,} together with it. If so, use "
+                f"{_as_clusters([name, *roles.cluster])}."
             )
     return ""
 

@@ -1,5 +1,6 @@
 """Subjects one by one, with the strata, covariates, clusters and weights of their design."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ from ordtest._validation.crosstab import arrange
 from ordtest._validation.factors import Coded, Roles, combine, encode, listed
 from ordtest._validation.frames import as_pandas
 from ordtest._validation.imputations import imputation_of, original_rows
-from ordtest._validation.independence import RESTARTS, doubt_rows
+from ordtest._validation.independence import doubt_rows, restarting_clusters
 from ordtest._validation.long_format import Rows, drop_incomplete, read_rows, strata_of
 from ordtest._validation.ordering import as_stated
 from ordtest._validation.stratum_tables import Aligned, Strata, prepare_strata
@@ -127,7 +128,7 @@ def _subjects(rows: Rows, remarks: Remarks) -> Subjects:
     kept[group < 0] = False
 
     strata = strata_of([factors[name] for name in roles.strata], kept)
-    cluster = _clusters([factors[name].keep(kept) for name in roles.cluster], pooled, remarks)
+    cluster = _clusters([factors[name].keep(kept) for name in roles.cluster], pooled, rows)
     matrix, owners = design_matrix(covariates, rows)
     return Subjects(
         pooled=pooled,
@@ -217,7 +218,9 @@ def _keep_complete(
 
 def _how_to_fill(name: Any, covariate: Covariate) -> str:
     """A formula's terms that keep the rows without this covariate (White & Thompson, 2005)."""
-    term = name if str(name).isidentifier() else f"Q({name!r})"
+    # A formula names a computed column by its code, such as C(site), which needs no Q().
+    is_code = re.fullmatch(r"(C|I|np\.\w+)\(.*\)", str(name))
+    term = name if is_code or str(name).isidentifier() else f"Q({name!r})"
     filled = f"I({term}.fillna({term}.mean())) + I({term}.isna())"
     if isinstance(covariate, Coded):
         filled = f'C({term}.astype("string").fillna("missing"))'
@@ -235,15 +238,14 @@ def _pooled(rows: Rows, by_stratum: Floats, remarks: Remarks) -> Grid:
     return pooled
 
 
-def _clusters(columns: list[Coded], pooled: Grid, remarks: Remarks) -> Ints | None:
+def _clusters(columns: list[Coded], pooled: Grid, rows: Rows) -> Ints | None:
     if not columns:
         return None
     clusters = combine(columns, len(columns[0].codes))
     # If they are too few for any test, a doubt that explains why is the error.
-    if len(clusters.labels) <= (len(pooled.rows) - 1) * (len(pooled.columns) - 1) + 1:
-        for note in remarks.notes:
-            if RESTARTS in note:
-                raise ValueError(f"There are too few clusters for a test. {note}")
+    are_few = len(clusters.labels) <= (len(pooled.rows) - 1) * (len(pooled.columns) - 1) + 1
+    if are_few and (cause := restarting_clusters(rows)):
+        raise ValueError(f"There are too few clusters for a test. {cause}")
     return clusters.codes.astype(np.intp)
 
 

@@ -171,3 +171,9 @@ def test_copies_that_cannot_be_pooled_are_refused(rows, message):
 def test_resampling_cannot_be_pooled():
     with pytest.raises(ValueError, match="monte-carlo"):
         fit(test=AdjustedOrderTest(method="monte-carlo"))
+
+
+def test_a_numbered_copy_with_a_gap_elsewhere_is_not_taken_for_the_original(res):
+    rows = STACKED[STACKED[".imp"] > 0]
+    found = fit(rows.assign(early=rows.early.mask(rows.index == 700)))
+    assert (found.to_dict()["imputations"]["number"], found.pvalue) == (20, approx(res.pvalue))

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
-from scipy.stats import norm
+from scipy import stats
+from scipy.optimize import brentq
 
 from ordtest import AdjustedOrderTest
 
@@ -35,11 +36,11 @@ def test_each_subgroup_and_interaction_is_rs(res):
     assert found["nobs"].tolist() == [101, 110, 69, 83, 59]
     logs = np.log(found[["odds_ratio", "lower", "upper"]].to_numpy())
     assert_allclose(logs[:, 0], [1.93641, -0.07543, 0.01019, 1.01861, 1.42606], atol=1e-4)
-    errors = (logs[:, 2] - logs[:, 0]) / norm.isf(0.025)
+    errors = (logs[:, 2] - logs[:, 0]) / stats.norm.isf(0.025)
     assert_allclose(errors, [0.42228, 0.34969, 0.45125, 0.41297, 0.52599], atol=1e-4)
     # With under 60 subjects, the limit nearer 1 allows for the estimate's bias.
     bias = np.array([0, 0, 0, 0, 1 / 59 + 3 / 62])
-    assert_allclose(logs[:, 1], (1 - bias) * logs[:, 0] - norm.isf(0.025) * errors)
+    assert_allclose(logs[:, 1], (1 - bias) * logs[:, 0] - stats.norm.isf(0.025) * errors)
     assert_allclose(found["pvalue_interaction"], [0.000243] * 2 + [0.0929] * 3, rtol=2e-3)
     tests = res.summary_frame().loc[["interaction[sex]", "interaction[age]"], "statistic"]
     assert_allclose(tests, [13.464, 4.753], atol=1e-3)
@@ -135,3 +136,17 @@ def test_what_cannot_be_a_subgroup_is_refused(options, message):
 def test_a_fit_without_subgroups_says_how_to_get_them():
     with pytest.raises(ValueError, match="subgroups="):
         fit().subgroups()
+
+
+def test_with_few_clusters_the_interaction_has_hotellings_distribution(rng):
+    rows = pd.DataFrame({"ward": np.arange(900) // 45, "kind": np.arange(900) % 3})
+    rows["arm"] = np.where(rows.ward % 2, "Drug", "Placebo")
+    rows["y"] = 1 + np.digitize(
+        0.3 * rows.kind * (rows.ward % 2) + rng.logistic(size=900), [-1, 0, 1]
+    )
+    own = fit(rows[rows.kind == 0], "y ~ arm", cluster="ward").summary_frame()
+    z, pvalue = own.loc["common_odds_ratio", ["statistic", "pvalue"]]
+    df = brentq(lambda each: 2 * stats.t.sf(abs(z), each) - pvalue, 2, 100)
+    found = fit(rows, "y ~ arm", cluster="ward", subgroups="kind").summary_frame()
+    wald, pvalue = found.loc["interaction[kind]", ["statistic", "pvalue"]]
+    assert pvalue == approx(stats.f.sf(wald * (df - 1) / (2 * df), 2, df - 1), rel=1e-3)

@@ -164,3 +164,11 @@ def test_dropped_covariates_come_with_a_formula_that_fills_them(rng):
     term = "I(bmi.fillna(bmi.mean()))"
     assert term in str(caught[0].message)
     assert test.fit_formula(f"y ~ arm + {term}", rows).nobs == 200
+
+
+@pytest.mark.filterwarnings("ignore::ordtest.OrdtestWarning")
+def test_levels_that_nobody_reached_turn_with_the_scale():
+    table = pd.DataFrame([[0, 40, 40, 20, 0], [0, 10, 40, 50, 0]], GROUPS, [*LEVELS, "Lt"])
+    expected = LROrderTest().fit(table, best="Lt").conclusion
+    assert "but for Lq and Lt" in expected
+    assert LROrderTest().fit(table.iloc[:, ::-1], worst="Lq").conclusion == expected

@@ -72,3 +72,17 @@ def test_a_level_that_only_another_arm_reached_is_left_out_of_a_comparison():
     for test in (LROrderTest(alternative="either"), AdjustedOrderTest(alternative="either")):
         found = test.fit(table, control="Usual").comparisons["Gq"]
         assert found.pvalue == approx(test.fit(table.iloc[:2, 1:]).pvalue)
+
+
+def test_margins_have_holms_pvalues_and_bonferronis_bounds(res):
+    own = [each.dominance(0.15, alpha=0.05 / 3) for each in res.comparisons.values()]
+    found = pd.DataFrame(res.to_dict(margin=0.15)["margins"])
+    assert_allclose(found["pvalue"], multipletests([x.pvalue for x in own], method="holm")[1])
+    assert_allclose(found["bound"], [x.bound for x in own])
+
+
+def test_each_comparison_keeps_the_notes_on_the_input():
+    table = TABLE.rename(columns=str).assign(lost=2)
+    res = LROrderTest(alternative="either").fit(table, control="Usual", missing=["lost"])
+    assert "'lost'" in res.notes[0]
+    assert all(res.notes[0] in each.notes for each in res.comparisons.values())
