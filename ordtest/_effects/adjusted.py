@@ -55,33 +55,36 @@ class AdjustedEffects:
         self._products = design.sizes.prod(1)
         members = design.units_in(design.cell, design.sizes.size)
         fewest = members.reshape(-1, 2).min(1)
-        shares = self._products / self._totals
-        self._weights = shares / shares.sum()
+        # Mantel and Haenszel's weight for each stratum, n1 n2 / n.
+        weights = self._products / self._totals
+        self._weights = weights / weights.sum()
         # Each row's independent unit, or None if every subject is one.
         self._units: Ints | None = design.cluster
+        # The smaller group limits the degrees of freedom, so both count as that small.
         self._unit_count = 2 * float(clusters_by_group(design).min())
         # A row's influence has a part within its stratum and group, and a part between
         # strata. Centring m units leaves (m - 1) / m of the first part's variance.
         self._within_factors = np.sqrt(members / np.maximum(members - 1, 1))
         # A group with one unit in a stratum has no part within, so the stratum's deviation
-        # from the mean difference must carry all of its variance.
+        # from the mean difference must carry all of its variance. The stratum's m units each
+        # get 1 / m of that deviation, so a factor of sqrt(m) makes their squares sum to it.
         self._between_factors = np.where(
-            fewest == 1, np.sqrt(design.units_in(design.stratum, 0)), 1
+            fewest == 1, np.sqrt(design.units_in(design.stratum, design.strata)), 1
         )
-        if self._strata_are_units(fewest, shares):
-            self._units, self._unit_count = design.stratum, effective_number(shares)
+        if self._strata_are_units(fewest, weights):
+            self._units, self._unit_count = design.stratum, effective_number(weights)
             self._between_factors = np.ones(design.strata)
         elif design.cluster is None:
             self._unit_count = 2 * float(self._effective_sizes(self._weights).min())
 
-    def _strata_are_units(self, fewest: Floats, shares: Floats) -> bool:
+    def _strata_are_units(self, fewest: Floats, weights: Floats) -> bool:
         """Whether the strata are many, small and independent of each other.
 
-        For each stratum, `fewest` is the smaller group's number of units, and `shares` is its
-        weight.
+        For each stratum, `fewest` is the smaller group's number of units, and `weights` has
+        its weight.
         """
         design = self._design
-        is_small = np.average(1 / np.maximum(fewest, 1), weights=shares) > 1 / _FEW_IN_A_CELL
+        is_small = np.average(1 / np.maximum(fewest, 1), weights=weights) > 1 / _FEW_IN_A_CELL
         if not is_small or design.compares.sum() < SEVERAL_STRATA:
             return False
         return (

@@ -148,7 +148,7 @@ def table_odds_ratio(table: Floats) -> CommonOddsRatio:
     if table.shape[1] < 2:
         return _unknown("everyone is at one level")
     first, second = (np.flatnonzero(row) for row in table)
-    note = "The groups do not overlap, so the common odds ratio has only one limit."
+    note = "The groups share one level at most, so the common odds ratio has only one limit."
     if first[-1] <= second[0]:
         return _WithoutOverlap(math.inf, note=note, table=table)
     if second[-1] <= first[0]:

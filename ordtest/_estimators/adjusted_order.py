@@ -23,7 +23,7 @@ from ordtest._estimators.estimator import (
 )
 from ordtest._inference.settings import Alternative, Expect, Rng, Settings, check_settings
 from ordtest._results.adjusted_results import AdjustedResults
-from ordtest._validation.counts import FORMULA_REMARKS, Remarks
+from ordtest._validation.counts import Remarks
 from ordtest._validation.crosstab import from_table
 from ordtest._validation.stratum_tables import from_tables
 from ordtest._validation.subjects import from_subjects
@@ -257,14 +257,14 @@ class AdjustedOrderTest(Estimator):
         from ordtest._estimators.formula import read_formula
 
         terms = read_formula(formula, data, group, options.get("missing"))
-        terms.data.attrs[FORMULA_REMARKS] = terms.remarks
-        return self.fit_data(
-            terms.data,
-            group=terms.group,
-            outcome=terms.outcome,
-            covariates=terms.covariates,
-            **options,
-        )
+        with terms.fitting() as rows:
+            return self.fit_data(
+                rows,
+                group=terms.group,
+                outcome=terms.outcome,
+                covariates=terms.covariates,
+                **options,
+            )
 
     def fit_strata(
         self,

@@ -33,6 +33,6 @@ def fit_arms(
     for arm, own_doubts in zip(arms, doubts, strict=True):
         for doubt in own_doubts:
             is_shared = all(doubt in others for others in doubts)
-            name = f"{quoted([grid.rows[arm]])} against the control: "
+            name = f"For {quoted([grid.rows[arm]])} alone, with no adjustment for other arms: "
             remarks.doubt(doubt if is_shared else name + doubt)
     return VersusControlResults(each, grid, remarks, design)

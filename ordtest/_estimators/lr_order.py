@@ -34,7 +34,7 @@ from ordtest._inference.settings import (
 )
 from ordtest._results.stratified import StratifiedResults
 from ordtest._results.table import LROrderResults
-from ordtest._validation.counts import FORMULA_REMARKS, Grid, Remarks
+from ordtest._validation.counts import Grid, Remarks
 from ordtest._validation.crosstab import from_table
 from ordtest._validation.stratum_tables import from_tables
 from ordtest._validation.subjects import from_rows
@@ -325,13 +325,13 @@ class LROrderTest(Estimator):
         from ordtest._estimators.formula import read_formula
 
         terms = read_formula(formula, data, group, options.get("missing"))
-        terms.data.attrs[FORMULA_REMARKS] = terms.remarks
         if terms.covariates:
             raise ValueError(
                 f"LROrderTest takes no covariates, and {formula!r} has some after the group. "
                 "Use AdjustedOrderTest, or pass a factor in strata."
             )
-        return self.fit_data(terms.data, group=terms.group, outcome=terms.outcome, **options)
+        with terms.fitting() as rows:
+            return self.fit_data(rows, group=terms.group, outcome=terms.outcome, **options)
 
     def fit_strata(
         self,

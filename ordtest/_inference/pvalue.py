@@ -39,6 +39,18 @@ class PValue:
         return replace(self, value=value, se=sides * self.se, undoubled=self)
 
     @property
+    def in_words(self) -> str:
+        """The method, as a sentence names it."""
+        return "Monte Carlo" if self.method == "monte-carlo" else self.method
+
+    def is_far_above(self, other: PValue) -> bool:
+        """Whether this is over twice the other, by more than its simulation error explains.
+
+        The least p-value that the draws can give has an error as large as itself.
+        """
+        return self.value - 2 * self.se > 2 * other.value
+
+    @property
     def one_sided(self) -> PValue:
         """The p-value as it was before `times`."""
         return self.undoubled or self

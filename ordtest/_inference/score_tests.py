@@ -161,7 +161,9 @@ class ScoreTest(OneSidedTest):
 
     @property
     def _affordable_draws(self) -> int:
-        # A draw costs one permutation, and one projection on the cone.
+        """The permutations that the budget `RESAMPLING_WORK` allows, up to `n_resamples`."""
+        # A draw costs one permutation, and one projection of its k scores on the cone, which
+        # takes about as long as k**2 / 4 steps of that budget.
         work = self.score.shuffler.work + len(self.score.value) ** 2 / 4
         return affordable_draws(self.settings.n_resamples, work)
 

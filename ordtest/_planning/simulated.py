@@ -198,8 +198,8 @@ def decide_near_boundary(
 
     `test` maps trials' numbers to whether they reject, and mostly rejects where `excesses` is
     high. Bisection finds the boundary in that ranking, and the trials on each side are then
-    checked outwards from it. A poor ranking thus costs time, not accuracy. With `is_rough`
-    nothing is checked, and a trial's side decides.
+    checked outwards from it, `width` at a time. Distant trials get only spot checks, so a poor
+    ranking mostly costs time. With `is_rough` nothing is checked, and a trial's side decides.
     """
     ranked = np.argsort(excesses, kind="stable")
     if len(ranked) <= 2 * width:

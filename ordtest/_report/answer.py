@@ -22,7 +22,6 @@ from ordtest._report.summary import columns_that_fit
 from ordtest._report.tables import ABSENT, CompactTable, SummaryTable
 from ordtest._report.words import MOST_NAMES, Sides, group_names, label_text, p_equals
 
-_CONDITIONAL = {"exact": "exact", "monte-carlo": "Monte Carlo"}
 _NO_DIRECTION = {"different": "differs", "not shown": "not shown"}
 
 
@@ -39,6 +38,7 @@ def to_report(record: Record) -> SummaryTable:
         is_trend = record.arms and record.direction
         rows.append(["Trend" if is_trend else "Test", _main_test(record)])
     rows += [["Also", _direction_test(record, sign)] for sign in record.shown_apart]
+    rows += [["Caution", text] for text in _interactions(record)]
     if design := record.details.design:
         rows.append(["Design", design])
     if pooled := record.imputations:
@@ -81,7 +81,10 @@ def _main_test(record: Record) -> str:
         return f"{text}, which gives no p-value."
     sides = Sides.of(record.settings)
     kind = method_name(found) if sides is Sides.ANY else f"{sides.value}, {method_name(found)}"
-    lead = ", " if record.margins else ". Report "
+    is_replaced = (
+        record.verdict.rejects and record.conditional and record.conditional.is_far_above(found)
+    )
+    lead = ", " if record.margins or is_replaced else ". Report "
     text += f"{lead}{_p(found.value, alpha)} ({kind})."
     return f"{text} {_check(record, record.conditional)}" if record.conditional else text
 
@@ -91,7 +94,12 @@ def _check(record: Record, conditional: PValue) -> str:
     asymptotic, alpha = record.main.result.value, record.alpha
     if record.verdict.main == conditional:
         return f"The data are sparse, so do not report the asymptotic {_p(asymptotic, alpha)}."
-    check = f"the {_CONDITIONAL[conditional.method]} test ({_p(conditional.value, alpha)})"
+    check = f"the {conditional.in_words} test ({_p(conditional.value, alpha)})"
+    if record.verdict.rejects and conditional.is_far_above(record.main.result):
+        return (
+            f"The data are sparse, and that is too small, though the {conditional.in_words} "
+            f"test also rejects. Report its {_p(conditional.value, alpha)}."
+        )
     if is_significant(conditional.value, alpha) == is_significant(asymptotic, alpha):
         return f"The data are sparse, but {check} agrees."
     return f"The data are sparse, and {check} disagrees, but was not the planned one."
@@ -104,6 +112,17 @@ def _direction_test(record: Record, sign: int) -> str:
         f"{_p(verdict.towards[sign].value, record.alpha)} too (one-sided, judged at "
         f"{verdict.level(sign):g})."
     )
+
+
+def _interactions(record: Record) -> list[str]:
+    """A sentence for each interaction that is significant even by Bonferroni's rule."""
+    pvalues = {line.variable: line.pvalue for line in record.details.subgroups}
+    return [
+        f"The effect seems to differ by {label_text(variable)} (interaction "
+        f"{_p(pvalue, record.alpha)}), so the overall figures may not describe each subgroup."
+        for variable, pvalue in pvalues.items()
+        if is_significant(pvalue, record.alpha / len(pvalues))
+    ]
 
 
 def counts(record: Record) -> SummaryTable:

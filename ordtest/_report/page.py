@@ -34,7 +34,7 @@ td[style*=right] { white-space: nowrap; }
   h1 { font-size: 1.15em; }
   body { margin-top: 0.5em; }
   table { min-width: 0 !important; font-size: 0.87em; }
-  th, td { padding: 0.2em 0.25em !important; white-space: normal !important; }
+  th, td { padding: 0.2em 0.3em !important; white-space: normal !important; }
   th { font-size: 0.82em; }
 }
 figure { margin: 1.5em 0; break-inside: avoid; }

@@ -97,7 +97,7 @@ class _Legend:
         self.shown = thinned(len(levels), _MOST_TICKS)
         self.texts = [label(levels[j], 30, 3) for j in self.order[self.shown]]
         longest = max(len(line) for text in self.texts for line in text.split("\n"))
-        room = 44 if ax is OFF_SCREEN else 80
+        room = 48 if ax is OFF_SCREEN else 80
         self.columns = min(len(self.shown), room // (longest + 5))
         self.height = 0.2 * sum(text.count("\n") + 1 for text in self.texts) / self.columns
 
@@ -140,9 +140,11 @@ def _bars(
     ax.set(xlim=(0, 100), ylim=(y[-1] + 0.4, -0.65), xlabel="Subjects (%)")
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
+    # matplotlib fills a legend column by column, but it is read row by row.
+    entries = np.argsort(np.arange(len(legend.shown)) % legend.columns, kind="stable")
     ax.legend(
-        [handles[j] for j in legend.shown],
-        legend.texts,
+        [handles[j] for j in legend.shown[entries]],
+        [legend.texts[j] for j in entries],
         ncols=legend.columns,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),

@@ -7,7 +7,13 @@ from dataclasses import replace
 from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.verdict import Verdict
 from ordtest._report.words import MOST_NAMES, Scale, listed, p_equals
-from ordtest._results.conclusion import NO_DIRECTION, NO_PVALUE, is_unplanned, margin_sentence
+from ordtest._results.conclusion import (
+    NO_DIRECTION,
+    NO_PVALUE,
+    is_unplanned,
+    margin_sentences,
+    sparse_sentences,
+)
 from ordtest._results.effect_sentences import EffectSentences
 from ordtest._results.families import Arm, basis_of, margins_of, pvalue_in_words
 
@@ -37,9 +43,9 @@ class ArmsConclusion:
             pairs = [arm.pair for arm in self._arms]
             margins = margins_of(pairs, self._margin, self._alpha)
             judged = (
-                margin_sentence(margins, pairs[0], self._alpha) if margins else NO_DIRECTION
+                margin_sentences(margins, pairs[0], self._alpha) if margins else [NO_DIRECTION]
             )
-            found.insert(0, judged)
+            found = [*judged, *found]
         return [*found, *self._sizes(), *trend]
 
     def _opening(self, arms: Sequence[Arm]) -> str:
@@ -144,7 +150,8 @@ def trend_sentences(
     p = pvalue_in_words(test, verdict, 0)
     name = "test for a trend over the groups" if test.sign else "test of all groups together"
     if verdict.rejects:
-        found = [f"The {name} shows that they differ ({p})."]
+        name = f"test for a trend towards {scale.end(test.sign)}" if test.sign else name
+        found = [f"The {name} shows that the groups differ ({p})."]
     elif verdict.planned:
         found = [f"No trend towards {scale.end(verdict.planned)} is shown ({p})."]
     else:
@@ -155,6 +162,4 @@ def trend_sentences(
             f"Somewhere on the scale, later groups {scale.verb(against, plural=True)} than "
             f"earlier ones ({pvalue_in_words(test, verdict, against)})."
         )
-    if verdict.main != test.pvalue:
-        found.append("The data are sparse, so the planned test's p-value is conditional.")
-    return found
+    return found + sparse_sentences(test, verdict)

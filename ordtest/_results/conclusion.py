@@ -50,9 +50,7 @@ class TwoGroupConclusion:
         if not self._margin and not self._effect.against_verdict and not self._is_unplanned:
             found += self._dominance()
         found += self._planned_test()
-        if verdict.main != self._pair.test.pvalue and not math.isnan(verdict.main.value):
-            found.append("The data are sparse, so the planned test's p-value is conditional.")
-        return found
+        return found + sparse_sentences(self._pair.test, verdict)
 
     def _verdict_sentence(self) -> str:
         name, control, shown = self._pair.name, self._pair.control, self._verdict.shown
@@ -107,7 +105,7 @@ class TwoGroupConclusion:
         """The sentence on the margin goes first, and takes in any harm that is shown."""
         if not (margins := margins_of([self._pair], self._margin, self._verdict.alpha)):
             return [NO_DIRECTION, on_verdict]
-        sentence = margin_sentence(margins, self._pair, self._verdict.alpha)
+        (sentence,) = margin_sentences(margins, self._pair, self._verdict.alpha)
         if -self._good in self._verdict.shown:
             return [f"{sentence.removesuffix('.')}; and {on_verdict}"]
         return [sentence, on_verdict]
@@ -118,11 +116,12 @@ class TwoGroupConclusion:
         if len(shown) != 1 or shown == [-self._good] or len(self._scale.levels) < 3:
             return []
         test = self._pair.dominance(0.0, alpha)
+        sides = Sides.ONE if self._verdict.planned else Sides.TWO
         if test.direction != DIRECTIONS[shown[0]] or not is_significant(test.pvalue, alpha):
             return []
         return [
             f"{self._pair.name} also {self._scale.verb(shown[0])} across "
-            f"{_tested_scale(self._pair.grid)} ({p_equals(test.pvalue, alpha)})."
+            f"{_tested_scale(self._pair.grid)} ({sides.qualify(p_equals(test.pvalue, alpha))})."
         ]
 
     def _planned_test(self) -> list[str]:
@@ -166,32 +165,47 @@ def is_unplanned(verdict: Verdict, sign: int, best: int) -> bool:
     return has_failed and not verdict.planned and sign != -best
 
 
-def margin_sentence(margins: Sequence[Margin], pair: Pair, alpha: float) -> str:
+def sparse_sentences(test: OneSidedTest, verdict: Verdict) -> list[str]:
+    """A sentence if sparse data change the p-value that should be reported."""
+    if math.isnan(verdict.main.value):
+        return []
+    if verdict.main != test.pvalue:
+        return [
+            f"The data are sparse, so the planned test's p-value is {verdict.main.in_words}."
+        ]
+    check = test.conditional_pvalue if verdict.rejects else None
+    if check and check.is_far_above(test.pvalue):
+        return [
+            f"The data are sparse, and the {check.in_words} test gives {p_equals(check.value)}."
+        ]
+    return []
+
+
+def margin_sentences(margins: Sequence[Margin], pair: Pair, alpha: float) -> list[str]:
     """Whether each group is shown to be non-inferior, with its one-sided confidence bound."""
-    first, scale = margins[0], pair.scale
+    first, scale, found = margins[0], pair.scale, []
     size = f"{100 * first.margin:.6g} percentage point{'s' * (round(first.margin, 8) != 0.01)}"
-    good = scale.best or pair.test.settings.planned
-    loss = f"worse than {pair.control}"
+    loss, gain = "worse", "better"
     if not scale.best:
-        loss = f"further from {scale.end(good)} than {pair.control}"
-    level = alpha if first.sides is Sides.ONE else alpha / 2
-    bound = f"one-sided {confidence(level)}{' simultaneous' * (len(margins) > 1)} bound"
-    parts: list[str] = []
+        good = scale.end(pair.test.settings.planned)
+        loss, gain = f"further from {good}", f"nearer {good}"
+    level = confidence(alpha if first.sides is Sides.ONE else alpha / 2)
+    bound = f"one-sided {level}{' simultaneous' * (len(margins) > 1)} bound"
     # A group that fails comes first.
     for each in sorted(margins, key=lambda each: -each.pvalue)[:MOST_NAMES]:
         is_shown = is_significant(each.pvalue, alpha)
-        # The bound needs a digit more than the margin, or they could read as equal.
-        shortfall = f"a shortfall of {points(each.bound, 1)} percentage points"
-        if each.bound < 0:
-            shortfall = f"a lead of {points(-each.bound, 1)} percentage points"
-        figures = (
-            f"{each.sides.qualify(p_equals(each.pvalue, alpha))}; the {bound} is {shortfall}"
+        # The bound has a decimal, or it could read as equal to the margin.
+        gap = f"{points(abs(each.bound), 1)} percentage points"
+        extent = f"on part of the scale it may be up to {gap} {loss}"
+        if is_shown:
+            limit = f"at least {gap} {gain}" if each.bound < 0 else f"at most {gap} {loss}"
+            extent = f"across {_tested_scale(pair.grid)} it is {limit}"
+        found.append(
+            f"{each.name} is {'shown' if is_shown else 'not shown'} to be non-inferior to "
+            f"{pair.control} at a margin of {size} "
+            f"({each.sides.qualify(p_equals(each.pvalue, alpha))}): {extent} ({bound})."
         )
-        claim = f"{each.name} is {'shown' if is_shown else 'not shown'} to be non-inferior"
-        if not parts:
-            claim += f", that is, less than {size} {loss} across {_tested_scale(pair.grid)}"
-        parts.append(f"{claim} ({figures})")
-    return f"{'; '.join(parts)}."
+    return found
 
 
 def limits(tests: Sequence[OneSidedTest], grid: Grid, alpha: float) -> list[str]:

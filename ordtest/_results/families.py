@@ -80,6 +80,8 @@ def basis_of(test: OneSidedTest, verdict: Verdict, sign: int) -> tuple[float, Si
     if sign:
         own = verdict.towards[sign].value
         is_main = sign == test.sign != verdict.harm_without_shift and verdict.rejects
+        # Mixed effects quote two p-values, which should be of one kind.
+        is_main = is_main and (len(verdict.shown) < 2 or bool(verdict.planned))
         if not (is_main and main >= own * test.settings.sides * (1 - 1e-6)):
             return own, Sides.ONE
     return main, Sides.of(test.settings)

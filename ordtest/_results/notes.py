@@ -28,7 +28,6 @@ ANY_DIFFERENCE = (
     'The two-sided test of the order is alternative="either".'
 )
 _CHECK_ROLES = "Check that control= and worst= name the control group and the worst level"
-_METHOD_NAMES = {"exact": "exact conditional", "monte-carlo": "Monte Carlo conditional"}
 
 
 # Groups lose clearly different shares if the shares are this far apart, with this p-value.
@@ -122,8 +121,8 @@ def overruled(test: str, asymptotic: float, conditional: PValue, alpha: float) -
     return (
         f"The asymptotic p-value of {test} ({p_equals(asymptotic)}) is significant at "
         f"{100 * alpha:g}%, but the data are sparse and the "
-        f"{_METHOD_NAMES[conditional.method]} one ({p_equals(conditional.value)}) is not. "
-        'Trust the latter: use method="auto".'
+        f"{conditional.in_words} one ({p_equals(conditional.value)}) is not. "
+        'Report the latter, which method="auto" would give as the pvalue.'
     )
 
 

@@ -21,9 +21,17 @@ def with_roles(grid: Grid, stated: Stated, levels: list[Any], remarks: Remarks) 
     elif stated.orders[0] is None:
         _note_control_last(grid, remarks)
     if stated.worst is None:
-        return grid if stated.best is None else replace(grid, best=_end("best", stated, levels))
-    worst = _end("worst", stated, levels)
-    if stated.best is not None and len(levels) > 1 and _end("best", stated, levels) == worst:
+        return (
+            grid
+            if stated.best is None
+            else replace(grid, best=_end("best", stated, levels, remarks))
+        )
+    worst = _end("worst", stated, levels, remarks)
+    if (
+        stated.best is not None
+        and len(levels) > 1
+        and _end("best", stated, levels, remarks) == worst
+    ):
         raise ValueError(
             f"best={quoted([stated.best])} and worst={quoted([stated.worst])} are at the same "
             f"end of the scale. The levels are, in order, {quoted(levels, 20)}. Give worst "
@@ -38,9 +46,12 @@ def with_roles(grid: Grid, stated: Stated, levels: list[Any], remarks: Remarks) 
 def _control_first(grid: Grid, control: Any) -> Grid:
     (position,) = positions_of([control], grid.lists[0])
     if position is None:
+        is_level = positions_of([control], grid.lists[1]) != [None]
         raise ValueError(
             f"control={quoted([control])} is none of the groups that are compared and have "
             f"subjects. Name one of {quoted(grid.rows, 20)}."
+            + " It names a column, but the groups must be the rows: transpose the table."
+            * is_level
         )
     others = [i for i in range(len(grid.rows)) if i != position]
     return replace(grid.take([position, *others], 0), has_unordered_arms=len(others) > 1)
@@ -62,7 +73,7 @@ def _note_control_last(grid: Grid, remarks: Remarks) -> None:
         )
 
 
-def _end(role: str, stated: Stated, levels: list[Any]) -> int:
+def _end(role: str, stated: Stated, levels: list[Any], remarks: Remarks) -> int:
     """1 if the level named as `role`, "best" or "worst", is the last; -1 if it is the first."""
     label, scale = getattr(stated, role), stated.orders[1] or levels
     (position,) = positions_of([label], scale)
@@ -73,10 +84,15 @@ def _end(role: str, stated: Stated, levels: list[Any]) -> int:
     if position is not None:
         raise ValueError(
             f"{named} must be an end of the scale, but lies inside it. {order} If that order "
-            "is wrong, give the right one in col_order."
+            "is wrong, give the right one in col_order. If a code means no answer, list it in "
+            "missing."
         )
     is_missing = positions_of([label], stated.missing) != [None]
     if not is_missing and (end := _end_beyond(label, scale, stated)):
+        nearest = quoted([scale[-1 if end > 0 else 0]])
+        remarks.note(
+            f"Nobody is at {named}, so the nearest level, {nearest}, is the {role} here."
+        )
         return end
     raise ValueError(
         f"{named} is no level of the outcome. {order} Name the first or the last; if nobody "

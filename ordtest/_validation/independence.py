@@ -178,6 +178,9 @@ def _assigned_units(rows: Rows, names: list[Any]) -> int:
     unit, group = _codes(rows, names), rows.group.codes[rows.kept]
     if not len(unit) or not determines(unit, group):
         return 0
+    if rows.roles.strata and determines(_codes(rows, rows.roles.strata), unit):
+        # Then no stratum has two groups, which has its own error.
+        return 0
     group_of = np.zeros(unit.max() + 1, int)
     group_of[unit] = group
     units_by_group = np.bincount(group_of)

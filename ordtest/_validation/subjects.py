@@ -128,7 +128,9 @@ def _subjects(rows: Rows, remarks: Remarks) -> Subjects:
     kept[group < 0] = False
 
     strata = strata_of([factors[name] for name in roles.strata], kept)
-    cluster = _clusters([factors[name].keep(kept) for name in roles.cluster], pooled, rows)
+    cluster = _clusters(
+        [factors[name].keep(kept) for name in roles.cluster], pooled, rows, remarks
+    )
     matrix, owners = design_matrix(covariates, rows)
     return Subjects(
         pooled=pooled,
@@ -238,13 +240,13 @@ def _pooled(rows: Rows, by_stratum: Floats, remarks: Remarks) -> Grid:
     return pooled
 
 
-def _clusters(columns: list[Coded], pooled: Grid, rows: Rows) -> Ints | None:
+def _clusters(columns: list[Coded], pooled: Grid, rows: Rows, remarks: Remarks) -> Ints | None:
     if not columns:
         return None
     clusters = combine(columns, len(columns[0].codes))
     # If they are too few for any test, a doubt that explains why is the error.
     are_few = len(clusters.labels) <= (len(pooled.rows) - 1) * (len(pooled.columns) - 1) + 1
-    if are_few and (cause := restarting_clusters(rows)):
+    if are_few and (cause := restarting_clusters(rows)) in remarks.doubts:
         raise ValueError(f"There are too few clusters for a test. {cause}")
     return clusters.codes.astype(np.intp)
 

@@ -150,3 +150,8 @@ def test_with_few_clusters_the_interaction_has_hotellings_distribution(rng):
     found = fit(rows, "y ~ arm", cluster="ward", subgroups="kind").summary_frame()
     wald, pvalue = found.loc["interaction[kind]", ["statistic", "pvalue"]]
     assert pvalue == approx(stats.f.sf(wald * (df - 1) / (2 * df), 2, df - 1), rel=1e-3)
+
+
+def test_a_clear_interaction_is_a_caution_on_the_first_screen(res):
+    cautions = re.findall(r"Caution +The effect seems to differ by (\w+)", str(res.summary()))
+    assert cautions == ["sex"]

@@ -119,7 +119,19 @@ def test_a_control_that_sorts_last_is_noted_but_not_moved():
 
 def test_an_end_that_nobody_reached_is_fine():
     expected = LROrderTest().fit(RANKIN.iloc[::-1, 5::-1], best=0).pvalue
-    assert LROrderTest().fit(RANKIN.iloc[:, :6], control="Placebo", worst=6).pvalue == expected
+    res = LROrderTest().fit(RANKIN.iloc[:, :6], control="Placebo", worst=6)
+    assert res.pvalue == expected
+    assert res.notes[0] == "Nobody is at worst=6, so the nearest level, 5, is the worst here."
+
+
+def test_an_error_says_when_the_group_is_elsewhere(rng):
+    with pytest.raises(ValueError, match="transpose the table"):
+        LROrderTest().fit(RANKIN.T, control="Placebo")
+    rows = pd.DataFrame({"arm": ["Drug", "Placebo"] * 60, "y": rng.integers(5, size=120)})
+    rows["age"], rows["sex"] = rng.integers(20, 90, 120), rng.choice(["F", "M"], 120)
+    for formula in ("y ~ age + arm", "y ~ sex + arm"):
+        with pytest.raises(ValueError, match=r"group=.arm."):
+            AdjustedOrderTest().fit_formula(formula, rows, control="Placebo")
 
 
 @pytest.mark.parametrize(

@@ -66,8 +66,8 @@ WORDS = Section(
     "Conclusions under a plain shift",
     {
         "100 + 100, 4 levels, one-sided": (ONE_SIDED, 100, shifted(even(4), 1.85)),
-        "200 + 200, 7 levels, one-sided": (ONE_SIDED, 200, shifted(RANKIN, 1.56)),
-        "200 + 200, 7 levels, two-sided": (TWO_SIDED, 200, shifted(RANKIN, 1.65)),
+        "200 + 200, 7 levels, one-sided": (ONE_SIDED, 200, shifted(RANKIN, 1.5)),
+        "200 + 200, 7 levels, two-sided": (TWO_SIDED, 200, shifted(RANKIN, 1.58)),
         "200 + 200, 7 levels, the protocol's test": (
             AdjustedOrderTest(alternative="either", expect="shift"),
             200,

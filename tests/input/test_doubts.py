@@ -258,7 +258,9 @@ def test_a_repeated_identifier(rows, name):
     rows[name] = np.arange(80)
     assert set(TEST.fit_data(rows, **COLUMNS).notes) <= {ANY_DIFFERENCE}
     for data in (pd.concat([rows, rows]), pd.concat([rows, rows[:1]]).set_index(name)):
-        with pytest.warns(OrdtestWarning, match=f"only 80 different values of '{name}'"):
+        with pytest.warns(
+            OrdtestWarning, match=f"80 (different )?values of '{name}'.*cluster='{name}'"
+        ):
             TEST.fit_data(data, **COLUMNS)
 
 
@@ -271,7 +273,7 @@ def test_pooled_studies_are_not_repeated_subjects(rows):
     "columns",
     [
         {"STUDYID": "A1", "SITEID": np.arange(80) % 8, "patient_age": np.arange(80) % 30},
-        {"center": np.arange(80) // 20, "id": np.arange(80) % 20},
+        {"center": np.arange(80) % 4, "id": np.arange(80) // 4},
         {"USUBJID": np.arange(80), "SUBJID": np.arange(80) % 20},
         {"subject": ["maths", "art", "music", "French"] * 20},
         {"id": [None] * 70 + list(range(10))},

@@ -196,7 +196,7 @@ def test_an_enum_keeps_its_order_across_groups_of_rows(tmp_path):
 
 
 def test_declared_factors_stay_factors(save, trial):
-    trial["site"] = [1, 2, 3, 7] * 20
+    trial["site"] = np.repeat([1, 2, 3, 7], 20)
     paths = [
         lambda: save("sav", variable_value_labels={"site": {1: "a", 2: "b", 3: "c"}}),
         lambda: save("sav", variable_measure={"site": "nominal", "age": "nominal"}),

@@ -93,7 +93,7 @@ def test_with_a_margin_its_pvalue_is_the_one_to_report():
     res = LROrderTest().fit([[20, 50, 30], [20, 40, 40]], worst=0)
     text = answer(res, margin=0.1)
     assert re.findall(r"Report p = (\S+)", text) == [f"{res.dominance(0.1).pvalue:.4f}"]
-    assert f"bound is a shortfall of {100 * res.dominance(0.1).bound:.1f} percentage" in text
+    assert f"it is at most {100 * res.dominance(0.1).bound:.1f} percentage" in text
 
 
 def test_harm_under_a_one_sided_plan_has_its_own_pvalue():
@@ -147,3 +147,11 @@ def test_a_terminals_escape_character_is_shown_as_text_everywhere(tmp_path):
     for text in (res.conclusion, str(summary), summary.as_csv(), summary.as_html(), page):
         assert "a\\x1b[2J" in text
         assert not set("\x1b\x9b\u202e") & set(text)
+
+
+def test_an_asymptotic_pvalue_far_below_the_exact_one_is_not_the_one_to_report():
+    res = LROrderTest(alternative="either").fit([[3, 2, 0, 0], [0, 0, 3, 2]])
+    assert res.pvalue < 0.001
+    # Of the 252 ways to choose five subjects from ten, this and its mirror are most extreme.
+    assert re.findall(r"Report (?:its )?p = ([\d.]+\d)", answer(res)) == [f"{2 / 252:.4f}"]
+    assert res.conclusion.endswith("the exact test gives p = 0.0079.")

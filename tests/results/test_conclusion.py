@@ -77,12 +77,12 @@ def test_a_rare_harm_gets_one_though_it_is_under_two_points():
         (
             [[20, 50, 30], [20, 40, 40]],
             0.1,
-            "is shown to be non-inferior, that is, less than 10",
+            "is shown to be non-inferior to Control at a margin of 10",
         ),
         (
             [[20, 50, 30], [20, 40, 40]],
             0.05,
-            "not shown to be non-inferior, that is, less than 5",
+            "not shown to be non-inferior to Control at a margin of 5",
         ),
     ],
 )

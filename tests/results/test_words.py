@@ -23,14 +23,17 @@ GAP = re.compile(
     rf"\(\d+%[a-z ]+ (?P<lower>{NUMBER}) to (?P<upper>{NUMBER}))?"
 )
 ODDS = re.compile(
-    rf"The odds of a (?:level )?(better|worse|nearer L\w)(?: outcome)? are ({NUMBER}) times as "
-    rf"high for (G\w) \((\d+)%[a-z ]+ ({NUMBER}) to ({NUMBER})\)\. ?"
+    r"The odds of a (?:level )?(?P<way>better|worse|nearer L\w)(?: outcome)?"
+    r"(?: for (?P<lower_in>G\w))? "
+    rf"are (?P<estimate>{NUMBER}) times (?:as high for (?P<higher_in>G\w)|those for G\w) "
+    rf"\((?P<level>\d+)%[a-z ]+ (?P<lower>{NUMBER}) to (?P<upper>{NUMBER})\)\. ?"
 )
 MARGIN = re.compile(
-    r"(?P<group>G\w) is (?P<not>not )?shown to be non-inferior(?:, that is, less than "
-    r"(?P<margin>\d+) percentage points (?:worse|further from (?P<end>L\w)) than[^(]*| )"
-    rf"\((?:one|two)-sided p = (?P<p>{NUMBER}); the one-sided (?P<level>{NUMBER})%[a-z ]+ is a "
-    rf"(?P<kind>shortfall|lead) of (?P<bound>{NUMBER}) percentage points\)(?:; and |[;.] ?)"
+    r"(?P<group>G\w) is (?P<not>not )?shown to be non-inferior to G\w at a margin of "
+    rf"(?P<margin>\d+) percentage points \((?:one|two)-sided p = (?P<p>{NUMBER})\): [a-z ]+ "
+    rf"(?P<kind>up to|at most|at least) (?P<bound>{NUMBER}) percentage points "
+    r"(?P<way>worse|better|further from|nearer)(?: (?P<end>L\w))? "
+    rf"\(one-sided (?P<level>{NUMBER})%[a-z ]+\)(?:; and |\. ?)"
 )
 
 
@@ -130,18 +133,21 @@ def check_the_worst_level(content, shares, named):
 
 def read_odds_ratios(content):
     """Check every odds ratio and its interval, and give each one's group and direction."""
-    found = ODDS.findall(content["conclusion"])
+    found = list(ODDS.finditer(content["conclusion"]))
     assert len(found) == content["conclusion"].count("odds")
     known = {
         arm["group"]: arm["common_odds_ratio"] for arm in content.get("versus_control", ())
     }
     known = known or {content["groups"][1]: content["effects"]["common_odds_ratio"]}
-    for way, estimate, group, confidence, lower, upper in found:
-        assert sign_of(way, content) == 1
-        assert int(confidence) == round(100 - 100 * content["alpha"])
-        for text, value in zip((estimate, lower, upper), known[group].values(), strict=True):
-            assert agrees(text, value / 100)
-    return [(content["groups"].index(x[2]), np.sign(float(x[1]) - 1)) for x in found]
+    signs = []
+    for odds in found:
+        group, sign = (odds["higher_in"], 1) if odds["higher_in"] else (odds["lower_in"], -1)
+        assert sign_of(odds["way"], content) == 1
+        assert int(odds["level"]) == round(100 - 100 * content["alpha"])
+        assert all(agrees(odds[key], value / 100) for key, value in known[group].items())
+        assert sign * (known[group]["estimate"] - 1) >= 0
+        signs.append((content["groups"].index(group), sign * (float(odds["estimate"]) != 1)))
+    return signs
 
 
 def without_margins(content, margin):
@@ -160,9 +166,11 @@ def without_margins(content, margin):
         assert float(claim["p"]) == approx(test["pvalue"], rel=0.05)
         assert float(claim["level"]) == approx(100 - 100 * alpha / (1 if planned else 2))
         assert agrees(
-            claim["bound"], test["bound"] * (1 if claim["kind"] == "shortfall" else -1)
+            claim["bound"], test["bound"] * (-1 if claim["kind"] == "at least" else 1)
         )
-        assert claim["margin"] in (None, f"{100 * margin:g}")
+        assert claim["margin"] == f"{100 * margin:g}"
+        assert (claim["way"] in ("better", "nearer")) == (claim["kind"] == "at least")
+        assert (claim["kind"] == "up to") == bool(claim["not"])
         assert not claim["end"] or sign_of(f"nearer {claim['end']}", content) == good
         if dominance := content.get("dominance"):
             assert dominance["direction"] == ("increasing" if good > 0 else "decreasing")
@@ -190,7 +198,9 @@ def check_two_groups(content, text, effects):
         is_harm = content["best"] and sign_of("worse", content) == shown[0]
         if content["alternative"] == "two-sided" and content["pvalue"] > alpha and not is_harm:
             assert first.startswith("The planned test does not show a difference")
-    if whole := re.search(rf"also {WAY} across the whole scale \(p = ({NUMBER})", text):
+    if whole := re.search(
+        rf"also {WAY} across the whole scale \(\w+-sided p = ({NUMBER})", text
+    ):
         assert [sign_of(whole[1], content)] == shown
         assert content["dominance"]["pvalue"] == approx(float(whole[2]), rel=0.05)
         assert content["dominance"]["pvalue"] <= alpha
@@ -219,7 +229,7 @@ def check_many_groups(content, text):
     if "comparisons" in content:
         assert "trend" not in text
     else:
-        assert ("shows that they differ" in text) == (content["verdict"] == "different")
+        assert ("shows that the groups differ" in text) == (content["verdict"] == "different")
     if content["best"]:
         harm = "earlier" if sign_of("worse", content) < 0 else "later"
         assert all(k in first for k in arms if arms[k] in (harm, "mixed"))

@@ -5,7 +5,8 @@ patsy splits the formula into terms, and codes the interactions. Each term is ev
 drops and counts the incomplete rows, as it does for any others.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from ordtest._estimators.formula.evaluation import Evaluated, Scope, evaluate
 from ordtest._estimators.formula.interactions import expand
 from ordtest._estimators.formula.syntax import cure
 from ordtest._estimators.formula.treatment import doubt_first_term
-from ordtest._validation.counts import Remarks, counted, quoted
+from ordtest._validation.counts import FORMULA_REMARKS, Remarks, counted, quoted
 from ordtest._validation.covariates import as_numbers
 from ordtest._validation.factors import encode
 from ordtest._validation.frames import as_pandas
@@ -35,6 +36,20 @@ class Terms:
     covariates: list[Hashable]
     remarks: Remarks = field(default_factory=Remarks)
     """Notes and doubts about the formula, for the results."""
+
+    @contextmanager
+    def fitting(self) -> Iterator[pd.DataFrame]:
+        """Give the rows to fit. The doubts go into the results, or else into any error.
+
+        A fit that fails because the wrong term was taken for the group then says so.
+        """
+        self.data.attrs[FORMULA_REMARKS] = self.remarks
+        try:
+            yield self.data
+        except ValueError as error:
+            if not self.remarks.doubts:
+                raise
+            raise ValueError(" ".join([*self.remarks.doubts, str(error)])) from error
 
 
 def read_formula(formula: str, data: Any, group: Hashable = None, missing: Any = None) -> Terms:
