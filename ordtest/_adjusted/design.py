@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -136,17 +136,26 @@ class Design:
         """Return the design of just two groups: the first, and the group coded `later`."""
         if self.shape[0] == 2:
             return self
-        kept = np.flatnonzero((self.group == 0) | (self.group == later))
-        return Design(
-            (2, self.shape[1]),
-            np.minimum(self.group[kept], 1),
-            self.level[kept],
-            _renumbered(self.stratum[kept]),
-            self.count[kept],
-            self.covariates[kept],
-            None if self.cluster is None else _renumbered(self.cluster[kept]),
-            None if self.weight is None else self.weight[kept],
+        two = self.with_rows(np.flatnonzero((self.group == 0) | (self.group == later)))
+        return replace(two, shape=(2, self.shape[1]), group=np.minimum(two.group, 1))
+
+    def with_rows(self, rows: Bools | Ints) -> Design:
+        """Return these rows alone. Strata and clusters get new codes, but nothing else does."""
+        return replace(
+            self,
+            group=self.group[rows],
+            level=self.level[rows],
+            stratum=_renumbered(self.stratum[rows]),
+            count=self.count[rows],
+            covariates=self.covariates[rows],
+            cluster=None if self.cluster is None else _renumbered(self.cluster[rows]),
+            weight=None if self.weight is None else self.weight[rows],
         )
+
+    def with_levels(self, kept: Bools) -> Design:
+        """Return the same rows, without some levels that none of them has."""
+        shape = self.shape[0], int(kept.sum())
+        return replace(self, shape=shape, level=(kept.cumsum() - 1)[self.level])
 
     def centred(self, columns: np.ndarray) -> Floats:
         """Return the columns less their strata's weighted means, with no dummy variables."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from ordtest._adjusted.design import Design
 from ordtest._adjusted.pooling import PooledJointly, quadratic_tail
-from ordtest._adjusted.subsets import with_rows
 from ordtest._common.arrays import Bools, Floats, Ints
 from ordtest._effects.common_odds import CommonOddsRatio, adjusted_odds_ratio
 from ordtest._effects.pooled import pooled_odds_ratio
@@ -38,7 +37,7 @@ def subgroup_effects(
     for value in range(values):
         members = [(design, own == value) for design, own in zip(designs, codes, strict=True)]
         sizes.append(np.mean([np.bincount(d.group[x], d.count[x], 2) for d, x in members], 0))
-        parts = [with_rows(design, rows) if rows.any() else None for design, rows in members]
+        parts = [design.with_rows(rows) if rows.any() else None for design, rows in members]
         found = [_odds_ratio(part) for part in parts]
         odds_ratios.append(pooled_odds_ratio(found, parts[0] or designs[0]))
         if not math.isnan(odds_ratios[-1].log_estimate):

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ordtest._adjusted.design import Design
-from ordtest._adjusted.subsets import with_levels, with_rows
 from ordtest._common.arrays import Bools
 from ordtest._estimators import design_checks
 from ordtest._estimators.arms import fit_arms
@@ -37,7 +36,7 @@ def fit_subjects(
     if rows.imputation is not None:
         order = np.argsort(rows.imputation, kind="stable")
         copies = np.split(order, np.bincount(rows.imputation).cumsum()[:-1])
-        designs = [with_rows(designs[0], copy) for copy in copies]
+        designs = [designs[0].with_rows(copy) for copy in copies]
     variables = {
         name: (coded.labels, [coded.codes[copy] for copy in copies])
         for name, coded in rows.subgroups.items()
@@ -63,7 +62,7 @@ def fit_designs(
         return _fit(settings, designs, grid, remarks, owners, adjustment)
 
     def fit_arm(arm: int, pair: Grid, levels: Bools, own: Remarks) -> AdjustedResults:
-        pairs = [with_levels(design.pair(arm), levels) for design in designs]
+        pairs = [design.pair(arm).with_levels(levels) for design in designs]
         words = _design_in_words(pairs[0], rows.names if rows else {})
         return _fit(settings, pairs, pair, own, owners, replace(adjustment, in_words=words))
 
