@@ -51,14 +51,14 @@ class Design:
         return Design.of_tables(self.tables()) if worthwhile else self
 
     @property
-    def can_shuffle(self) -> bool:
+    def can_permute(self) -> bool:
         """Whether subjects are exchangeable within strata under the null hypothesis."""
         return self.cluster is None and self.weight is None
 
     @property
     def has_strata_alone(self) -> bool:
         """Whether there are no covariates, clusters or weights."""
-        return self.can_shuffle and not self.covariates.shape[1]
+        return self.can_permute and not self.covariates.shape[1]
 
     @property
     def parts(self) -> list[str]:

@@ -109,8 +109,8 @@ def is_far_from_normal(design: Design, y: Floats, any_difference: bool) -> bool:
             skewness,
             np.abs(cluster_third[varies]) / np.maximum(cluster_second, second)[varies] ** 1.5,
         )
-    too_discrete = second[varies] ** 2 / fourth[varies] < _LEAST_TERMS[design.can_shuffle]
-    return bool((too_discrete | (skewness > _MOST_SCORE_SKEWNESS[design.can_shuffle])).any())
+    too_discrete = second[varies] ** 2 / fourth[varies] < _LEAST_TERMS[design.can_permute]
+    return bool((too_discrete | (skewness > _MOST_SCORE_SKEWNESS[design.can_permute])).any())
 
 
 def _moments(a: Floats, y: Floats, strata: Ints, counts: Floats) -> list[Floats]:

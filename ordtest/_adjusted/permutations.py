@@ -19,9 +19,9 @@ from scipy.special import gammaln
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Floats, Ints, chunk_length, slices
 from ordtest._common.progress import progress_bar
-from ordtest._core.resampling import shuffled
+from ordtest._core.resampling import permuted_tables
 
-MOST_SUBJECTS_SHUFFLED = 10**7
+MOST_SUBJECTS_PERMUTED = 10**7
 _DRAWS_PER_CHUNK = 2000
 # A cell of a table costs about as much to permute as this many subjects.
 _SUBJECTS_PER_CELL = 5
@@ -33,7 +33,7 @@ _RESOLUTION = math.pi * 1e-7
 Sampler = Callable[[int, np.random.Generator], Floats]
 
 
-class Shuffler:
+class Permutations:
     """Permutations of a design's groups, as sums of `y`, whose shape is (rows, columns).
 
     `by_level` says that `y` depends on the stratum and the level alone. Then whole tables with
@@ -48,7 +48,7 @@ class Shuffler:
         self._as_tables = by_level and _SUBJECTS_PER_CELL * cells < by_subjects
         # The cost of one draw, in the units of `RESAMPLING_WORK`.
         self.work = (_SUBJECTS_PER_CELL * cells if self._as_tables else by_subjects) / 2
-        self.is_possible = self._as_tables or by_subjects <= MOST_SUBJECTS_SHUFFLED
+        self.is_possible = self._as_tables or by_subjects <= MOST_SUBJECTS_PERMUTED
 
     def draw(self, draws: int, seed: int) -> Iterator[Floats]:
         """Yield random permutations' sums, in chunks of shape (draws, groups - 1, columns)."""
@@ -102,7 +102,9 @@ class Shuffler:
         tables, residuals = tables[order], residuals[order]
 
         def sample(size: int, rng: np.random.Generator) -> Floats:
-            drawn = shuffled(np.tile(tables, (size, 1, 1)), rng).reshape(size, *tables.shape)
+            drawn = permuted_tables(np.tile(tables, (size, 1, 1)), rng).reshape(
+                size, *tables.shape
+            )
             # Shape (draws, strata, groups - 1, levels): the counts in the later groups.
             after = drawn[:, :, :0:-1].cumsum(2)[:, :, ::-1]
             # Sum over the strata and the levels.

@@ -99,6 +99,6 @@ class PooledScore(Score):
         self.spread_ratio = float(np.mean([each.spread_ratio for each in parts]))
 
     @property
-    def can_shuffle(self) -> bool:
+    def can_permute(self) -> bool:
         """Imputed values depend on the groups, so permuting the groups would not be valid."""
         return False

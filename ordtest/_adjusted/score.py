@@ -19,7 +19,7 @@ import numpy as np
 
 from ordtest._adjusted.columns import unit_scales
 from ordtest._adjusted.design import Design, sums_by
-from ordtest._adjusted.permutations import Shuffler
+from ordtest._adjusted.permutations import Permutations
 from ordtest._adjusted.score_cone import ScoreCone
 from ordtest._common.arrays import Floats
 
@@ -54,7 +54,7 @@ class Score:
             sizes = design.cluster_sizes[:, None]
             self._basis = self.units.centred(self._by_unit(self._basis) / np.sqrt(sizes))
         a = self.units.group_contrasts()
-        if not self.units.can_shuffle:
+        if not self.units.can_permute:
             # Taking the covariates out of `a` leaves U unchanged. The sandwich needs it, to
             # allow for the slopes in `y` having been estimated.
             a = design.residuals(a)
@@ -75,21 +75,21 @@ class Score:
         self.value = self._rescaled_scores(both[None])[0] / np.sqrt(self.spread_ratio)
 
     @cached_property
-    def shuffler(self) -> Shuffler:
+    def permutations(self) -> Permutations:
         columns = np.hstack([self._y, self._basis])
-        return Shuffler(self.units, columns, by_level=self.design.has_strata_alone)
+        return Permutations(self.units, columns, by_level=self.design.has_strata_alone)
 
     @property
-    def can_shuffle(self) -> bool:
-        return self.units.can_shuffle and self.shuffler.is_possible
+    def can_permute(self) -> bool:
+        return self.units.can_permute and self.permutations.is_possible
 
-    def shuffles(self, draws: int, seed: int) -> Iterator[Floats]:
+    def under_permutations(self, draws: int, seed: int) -> Iterator[Floats]:
         """Yield `value` under random permutations within strata, in chunks (draws, scores)."""
-        return map(self._rescaled_scores, self.shuffler.draw(draws, seed))
+        return map(self._rescaled_scores, self.permutations.draw(draws, seed))
 
-    def every_shuffle(self) -> Floats:
+    def under_every_assignment(self) -> Floats:
         """Return `value` under every assignment of the units: (assignments, scores)."""
-        return self._rescaled_scores(self.shuffler.every_assignment())
+        return self._rescaled_scores(self.permutations.every_assignment())
 
     def balance(self) -> tuple[float, int]:
         """Return the chi-squared of the covariates' imbalance, and its degrees of freedom."""
@@ -131,7 +131,7 @@ class Score:
         both centred. The rule is our own.
         """
         units, y = self.units, self._y
-        if not units.can_shuffle or self.design.has_strata_alone or not self.cone.rank:
+        if not units.can_permute or self.design.has_strata_alone or not self.cone.rank:
             return 1.0
         if self.by_clusters:
             y = y - a @ np.linalg.lstsq(a, y, rcond=None)[0]
@@ -164,7 +164,7 @@ def _mean_squares(design: Design, y: Floats) -> Floats:
 
 def covariance(design: Design, a: Floats, y: Floats) -> Floats:
     """Return V: the permutation covariance if subjects are exchangeable, or the sandwich."""
-    if design.can_shuffle:
+    if design.can_permute:
         return _permutation_covariance(design, a, y)
     weighted = a * (design.mass * centring_factors(design))[:, None]
     if design.cluster is None:

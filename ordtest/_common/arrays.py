@@ -20,7 +20,7 @@ def chunk_length(cells: int) -> int:
 
 
 def batch_length(cells: int) -> int:
-    """How many tables to shuffle or fit at once, in loops that make many calls to NumPy."""
+    """How many tables to permute or fit at once, in loops that make many calls to NumPy."""
     return max(256, chunk_length(cells))
 
 

@@ -19,7 +19,7 @@ EXACT_WORK = 2e8
 SUMMARY_WORK = 3e6
 RESAMPLING_WORK = 4e7
 
-# Up to here, strata are fitted and shuffled one by one; more of them are a batch.
+# Up to here, strata are fitted and permuted one by one; more of them are a batch.
 FEW_STRATA = 20
 
 

@@ -28,7 +28,7 @@ class Resampler:
         self._hypothesis = hypothesis
         self._strata = sum(map(len, stacks))
         self._length = batch_length(max(stack[0].size for stack in stacks))
-        self._shuffled: list[Floats] = []
+        self._permuted: list[Floats] = []
         self._listed: list[tuple[Floats, Ints]] = []
         for stack in stacks:
             self._assign(stack)
@@ -37,7 +37,7 @@ class Resampler:
         """Decide which strata of a stack are permuted, and which are drawn from a list."""
         pairs = two_rows(stack)
         if self._strata <= FEW_STRATA or pairs is None:
-            self._shuffled.append(stack)
+            self._permuted.append(stack)
             return
         margins = np.hstack([stack.sum(1), stack.sum(2)])
         _, first, kind, copies = np.unique(
@@ -47,7 +47,7 @@ class Resampler:
         listed = sizes <= np.minimum(copies * tuning.LISTED_PER_STRATUM, tuning.MOST_LISTED)
         listed &= stack[first].sum((1, 2)) <= tuning.MOST_SUBJECTS_LISTED
         if not listed.all():
-            self._shuffled.append(stack[~listed[kind.ravel()]])
+            self._permuted.append(stack[~listed[kind.ravel()]])
         chunks = sizes[listed].cumsum() // chunk_length(stack[0].size)
         for part in np.split(np.flatnonzero(listed), np.flatnonzero(np.diff(chunks)) + 1):
             if part.size:
@@ -57,7 +57,7 @@ class Resampler:
     def work(self) -> float:
         """The work of one more draw."""
         picks = sum(np.minimum(copies, 50).sum() for _, copies in self._listed)
-        fits = sum(len(s) * self._hypothesis.work(s.shape[1:]) for s in self._shuffled)
+        fits = sum(len(s) * self._hypothesis.work(s.shape[1:]) for s in self._permuted)
         return float(picks / 3 + fits)
 
     def draw(self, statistics: Sequence[Statistic], draws: int, seed: int) -> Iterator[Floats]:
@@ -78,9 +78,9 @@ class Resampler:
 
         The draws have shape (statistics, size).
         """
-        for stack in self._shuffled:
+        for stack in self._permuted:
             for part in slices(len(stack), chunk_length(stack[0].size * size)):
-                tables = shuffled(np.repeat(stack[part], size, axis=0), rng)
+                tables = permuted_tables(np.repeat(stack[part], size, axis=0), rng)
                 values = evaluate(tables, statistics, self._hypothesis)
                 yield len(tables) // size, values.reshape(len(values), -1, size).sum(1)
         for kinds, copies in self._listed:
@@ -111,7 +111,7 @@ def _sums(
     return total
 
 
-def shuffled(tables: Floats, rng: np.random.Generator) -> Floats:
+def permuted_tables(tables: Floats, rng: np.random.Generator) -> Floats:
     """For each table of a stack, a random one with the same margins."""
     sizes, pool = tables.sum(2).astype(np.int64), tables.sum(1).astype(np.int64)
     sample = _hypergeometric if sizes.sum(1).max() < _NUMPY_LIMIT else _hypergeometric_of_huge

@@ -100,7 +100,7 @@ class AdjustedEffects:
     def _df(self) -> float:
         """The degrees of freedom of the intervals' t quantile."""
         df = max(self._unit_count - 2 - self._basis.shape[1], FEWEST_DF)
-        if self._design.can_shuffle:
+        if self._design.can_permute:
             return df
         _, adjusted_df = self._small_sample_terms
         return min(df, adjusted_df) if adjusted_df < _LEAST_COUNTED_DF else df
@@ -259,7 +259,7 @@ class AdjustedEffects:
         clusters or weights, where no bound is known.
         """
         design = self._design
-        if not design.can_shuffle:
+        if not design.can_permute:
             return 0.0
         squares = self._coefficients(weights) ** 2 / design.count
         by_cell = np.bincount(design.cell, squares, design.sizes.size).reshape(-1, 2)

@@ -213,7 +213,7 @@ def _maximum_likelihood(design: Design, bias: float) -> CommonOddsRatio:
     if not 0 < variance < _LARGEST_VARIANCE:
         return _unknown(_SEPARATION)
     df, by_cluster, note = math.inf, None, ""
-    if not design.can_shuffle:
+    if not design.can_permute:
         sandwich, df, by_cluster = _sandwich(design, influences)
         # With few events the sandwich can be near 0, so the model's variance is its floor.
         variance = max(sandwich, variance) if _is_thin(design.tables().sum(0)) else sandwich

@@ -50,15 +50,15 @@ class AdjustedOrderTest(Estimator):
         against a shift along the whole scale, and keeps much against an effect at one end.
         Choose it in the protocol, before the data are seen.
     method : {"auto", "asymptotic", "monte-carlo"}, default "auto"
-        Monte Carlo shuffles the groups within strata: subjects, or whole clusters, whose
+        Monte Carlo permutes the groups within strata: subjects, or whole clusters, whose
         assignments are all listed if they are few. Sampling weights, and clusters that span
-        groups or strata, allow neither. ``"auto"`` shuffles wherever the asymptotic method
+        groups or strata, allow neither. ``"auto"`` permutes wherever the asymptotic method
         would not hold its level, and warns where it cannot.
     n_resamples : int, default 9999
-        The number of shuffles.
+        The number of permutations.
     rng : int or numpy.random.Generator, optional
-        Seeds the shuffles and simulated power. Without it, the shuffles of ``"auto"`` have
-        a fixed seed.
+        Seeds the permutations and simulated power. Without it, the permutations of
+        ``"auto"`` have a fixed seed.
 
     See Also
     --------

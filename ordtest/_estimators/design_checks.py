@@ -129,29 +129,29 @@ def _doubt_balance(test: ScoreTest, remarks: Remarks) -> None:
 def _doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> None:
     """Warn if the p-value cannot be small, or may be too small where permuting cannot help."""
     design, score = test.design, test.score
-    if score.by_clusters and score.shuffler.assignments < 2 / USUAL_ALPHA:
+    if score.by_clusters and score.permutations.assignments < 2 / USUAL_ALPHA:
         remarks.doubt(
-            f"There are only {score.shuffler.assignments} ways to assign these clusters to the "
-            f"groups, so no p-value below {test.smallest_attainable:.2g} is possible, "
+            f"There are only {score.permutations.assignments} ways to assign these clusters "
+            f"to the groups, so no p-value below {test.smallest_attainable:.2g} is possible, "
             "whatever the effect. Only more clusters can cure that."
         )
     are_unlike = design.has_whole_clusters and sizes_follow_groups(design)
     if score.by_clusters and are_unlike:
-        remarks.doubt(f'{_UNLIKE}, so shuffling them loses much power. Use method="auto".')
-    if score.can_shuffle:
+        remarks.doubt(f'{_UNLIKE}, so permuting them loses much power. Use method="auto".')
+    if score.can_permute:
         return
-    if design.can_shuffle:
-        cure = "So many subjects with covariates cannot be shuffled: merge any rare levels."
+    if design.can_permute:
+        cure = "So many subjects with covariates cannot be permuted: merge any rare levels."
     elif are_unlike:
-        cure = f'{_UNLIKE}, so they were not shuffled; method="monte-carlo" is safe, but weak.'
+        cure = f'{_UNLIKE}, so they were not permuted; method="monte-carlo" is safe, but weak.'
     elif design.has_whole_clusters:
-        cure = 'Use method="auto", which shuffles whole clusters.'
+        cure = 'Use method="auto", which permutes whole clusters.'
     else:
         cure = (
             "Sampling weights, and clusters that span groups or strata, cannot be resampled: "
             "merge any rare levels, or analyse one summary per cluster."
         )
-    if not design.can_shuffle and has_few_units(design):
+    if not design.can_permute and has_few_units(design):
         remarks.doubt(f"{_few_units(test, groups)}, so {_LIBERAL}. {cure}")
     elif test.is_far_from_normal:
         remarks.doubt(
@@ -168,7 +168,7 @@ def _doubt_level(test: ScoreTest, groups: Sequence[Any], remarks: Remarks) -> No
 def _check_units(test: ScoreTest) -> None:
     """Raise if there are too few clusters for the sandwich covariance to have full rank."""
     design, score = test.design, test.score
-    if score.units.can_shuffle:
+    if score.units.can_permute:
         return
     compared = design.compares[design.stratum]
     if design.cluster is None:

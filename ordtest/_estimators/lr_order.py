@@ -347,7 +347,7 @@ class LROrderTest(Estimator):
         """Test equality within every stratum against the same order within every one.
 
         The statistics are added and the weights convolved; where that distribution
-        cannot be trusted, the p-value comes from shuffling within strata. Strata may lack
+        cannot be trusted, the p-value comes from permuting within strata. Strata may lack
         levels or groups. There is no exact method. Against an effect that all strata
         share, `AdjustedOrderTest` has more power.
 

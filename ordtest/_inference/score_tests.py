@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from ordtest._adjusted import columns
 from ordtest._adjusted.design import Design
 from ordtest._adjusted.normality import has_few_units, is_far_from_normal, sizes_follow_groups
-from ordtest._adjusted.permutations import MOST_SUBJECTS_SHUFFLED
+from ordtest._adjusted.permutations import MOST_SUBJECTS_PERMUTED
 from ordtest._adjusted.score import Score
 from ordtest._common.arrays import Floats
 from ordtest._core.chibar import ChiBarSquared
@@ -90,7 +90,9 @@ class ScoreTest(OneSidedTest):
     def smallest_attainable(self) -> float:
         if not self.score.by_clusters:
             return 0.0
-        return min((1 if self.settings.planned else 2) / self.score.shuffler.assignments, 1.0)
+        return min(
+            (1 if self.settings.planned else 2) / self.score.permutations.assignments, 1.0
+        )
 
     def resamples(self, draws: int) -> Floats:
         return np.hstack([*self._permuted(draws)])
@@ -104,9 +106,11 @@ class ScoreTest(OneSidedTest):
 
     def _by_method(self) -> PValue:
         settings, score = self.settings, self.score
-        if score.by_clusters and score.shuffler.assignments <= _MOST_ASSIGNMENTS_LISTED:
-            hits = count_beyond([self.statistic], [self._statistics(score.every_shuffle())])
-            return PValue(float(hits[0] / score.shuffler.assignments), "exact")
+        if score.by_clusters and score.permutations.assignments <= _MOST_ASSIGNMENTS_LISTED:
+            hits = count_beyond(
+                [self.statistic], [self._statistics(score.under_every_assignment())]
+            )
+            return PValue(float(hits[0] / score.permutations.assignments), "exact")
         if settings.method == "monte-carlo":
             self._require_permutations()
             return self._monte_carlo(settings.n_resamples)
@@ -144,18 +148,18 @@ class ScoreTest(OneSidedTest):
 
     @property
     def _needs_permutations(self) -> bool:
-        return self.score.can_shuffle and self.is_far_from_normal
+        return self.score.can_permute and self.is_far_from_normal
 
     def _require_permutations(self) -> None:
-        if not self.score.units.can_shuffle:
+        if not self.score.units.can_permute:
             raise ValueError(
-                'method="monte-carlo" shuffles the groups, which is not valid with clusters '
+                'method="monte-carlo" permutes the groups, which is not valid with clusters '
                 "that span groups or strata, or with sampling weights. Use "
                 'method="auto" or "asymptotic".'
             )
-        if not self.score.can_shuffle:
+        if not self.score.can_permute:
             raise ValueError(
-                f'method="monte-carlo" shuffles up to {MOST_SUBJECTS_SHUFFLED:,} subjects '
+                f'method="monte-carlo" permutes up to {MOST_SUBJECTS_PERMUTED:,} subjects '
                 'with covariates. Use method="asymptotic", which suits so many.'
             )
 
@@ -164,12 +168,12 @@ class ScoreTest(OneSidedTest):
         """The permutations that the budget `RESAMPLING_WORK` allows, up to `n_resamples`."""
         # A draw costs one permutation, and one projection of its k scores on the cone, which
         # takes about as long as k**2 / 4 steps of that budget.
-        work = self.score.shuffler.work + len(self.score.value) ** 2 / 4
+        work = self.score.permutations.work + len(self.score.value) ** 2 / 4
         return affordable_draws(self.settings.n_resamples, work)
 
     def _permuted(self, draws: int) -> Iterator[Floats]:
         """Chunks of the statistic under random permutations of the groups within strata."""
-        return map(self._statistics, self.score.shuffles(draws, self.settings.seed))
+        return map(self._statistics, self.score.under_permutations(draws, self.settings.seed))
 
     def _monte_carlo(self, draws: int) -> PValue:
         return from_hits(count_beyond([self.statistic], self._permuted(draws))[0], draws)

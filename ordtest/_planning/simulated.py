@@ -37,7 +37,7 @@ from ordtest._common.progress import progress_bar, tracked
 from ordtest._core.exact.choice import exact_pvalues
 from ordtest._core.paper import mixture_pvalues
 from ordtest._core.quantiles import critical_value
-from ordtest._core.resampling import shuffled
+from ordtest._core.resampling import permuted_tables
 from ordtest._core.statistics import evaluate, is_extreme
 from ordtest._effects.shares import cut_correlations
 from ordtest._inference.null import Null
@@ -290,7 +290,7 @@ def _resample(
         size = min(max(drawn, 64), 4096, limit - drawn)
         live = np.flatnonzero(undecided.any(0))
         for part in slices(len(live), chunk_length(stack[0].size * size)):
-            copies = shuffled(np.repeat(stack[live[part]], size, axis=0), rng)
+            copies = permuted_tables(np.repeat(stack[live[part]], size, axis=0), rng)
             draws = evaluate(copies, rule.statistics, rule.hypothesis)
             draws = draws.reshape(len(values), -1, size)
             extreme = is_extreme(draws, values[:, live[part]], rule.statistics)

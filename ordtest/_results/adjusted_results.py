@@ -194,7 +194,7 @@ class AdjustedResults(Results):
                 f"Of the {len(score.value)} scores, one for each cut and step between groups, "
                 f"{unused} added no information within strata, and had no part in the test."
             )
-        if not score.units.can_shuffle and np.ndim(centring_factors(test.design)):
+        if not score.units.can_permute and np.ndim(centring_factors(test.design)):
             found.append(
                 "Some strata are small, so each such stratum's part of the covariance was "
                 "multiplied by m / (m - 1) for its m independent units."
@@ -203,7 +203,7 @@ class AdjustedResults(Results):
             found.append(
                 "The groups differ in size and in the spread that the design leaves, so the "
                 f"statistic was divided by {score.spread_ratio:.2f}: the ratio of the sandwich "
-                "variance to that under shuffling."
+                "variance to that under permutation."
             )
         if test.is_unchecked:
             found.append(
@@ -213,7 +213,7 @@ class AdjustedResults(Results):
         if score.by_clusters:
             ways = f"{test.pvalue.draws:,} random"
             if not test.pvalue.draws:
-                ways = f"all {score.shuffler.assignments:,}"
+                ways = f"all {score.permutations.assignments:,}"
             found.append(
                 f"The p-value comes from {ways} assignments of whole clusters to the groups."
             )

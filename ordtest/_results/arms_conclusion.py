@@ -49,23 +49,21 @@ class ArmsConclusion:
         return [*found, *self._sizes(), *trend]
 
     def _opening(self, arms: Sequence[Arm]) -> str:
-        nothing = f"shown to differ from {self._control}"
+        hoped, link = "differ", "from"
         if self._planned:
-            verb = self._scale.verb(self._planned, plural=True)
-            nothing = f"shown to {verb} than {self._control}"
+            hoped, link = self._scale.verb(self._planned, plural=True), "than"
         if not (claims := self._claims(arms)):
             bases = (basis_of(x.pair.test, x.verdict, 0) for x in self._arms)
             pvalue, sides = min(bases, key=lambda basis: (math.isnan(basis[0]), basis[0]))
             least = ""
             if not math.isnan(pvalue):
                 least = f" (least adjusted {sides.qualify(p_equals(pvalue, self._alpha))})"
-            return f"No group is {nothing}{least}, which does not rule out a difference."
-        if idle := [arm.pair.name for arm in arms if arm.verdict.name == "not shown"]:
-            nothing = nothing.removesuffix(f" than {self._control}")
-            nothing = nothing.removesuffix(f" from {self._control}")
-            claims += (
-                f"; {listed(idle, MOST_NAMES)} {'are' if idle[1:] else 'is'} not {nothing}"
+            return (
+                f"No group is shown to {hoped} {link} {self._control}{least}, which does not "
+                "rule out a difference."
             )
+        if idle := [arm.pair.name for arm in arms if arm.verdict.name == "not shown"]:
+            claims += f"; {listed(idle, MOST_NAMES)} {'are' if idle[1:] else 'is'} not shown to {hoped}"
         return f"Against {self._control}: {claims}."
 
     def _claims(self, arms: Sequence[Arm]) -> str:

@@ -130,7 +130,7 @@ def resampled(test: str, result: PValue) -> str:
     """Why a p-value is Monte Carlo's though nobody asked for that."""
     return (
         "The chi-bar-squared distribution cannot be trusted for these margins, so the "
-        f"p-value of {test} is by Monte Carlo, from {result.draws:,} shuffles with the "
+        f"p-value of {test} is by Monte Carlo, from {result.draws:,} permutations with the "
         "margins fixed."
     )
 

@@ -50,7 +50,7 @@ class OrderResults(Results):
         """Test the order itself against no restriction.
 
         Rejecting equality does not show that the order holds; a small p-value here
-        says that it does not. Where the data are sparse, the p-value comes from shuffles
+        says that it does not. Where the data are sparse, the p-value comes from permutations
         with both margins fixed, whatever the fit's method. On a 2 x 2 table with
         ``alternative="decreasing"``, this is the paper's test of an odds ratio of at
         most 1 against more than 1.

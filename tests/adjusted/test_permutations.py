@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from ordtest import AdjustedOrderTest
 from ordtest._adjusted.design import Design
-from ordtest._adjusted.permutations import Shuffler
+from ordtest._adjusted.permutations import Permutations
 from tests.adjusted.trials import COLUMNS, trial
 
 
@@ -40,10 +40,10 @@ def test_listed_and_drawn_permutations_are_those_within_strata(group, stratum):
     # With powers of two for y, a sum tells exactly which units are in the later groups.
     y = 2.0 ** np.arange(len(group))
     expected = brute_force(group, stratum, y)
-    shuffler = Shuffler(small_design(group, stratum), y[:, None], by_level=False)
-    assert shuffler.assignments == len(expected)
-    assert sorted(map(tuple, shuffler.every_assignment()[..., 0])) == sorted(expected)
-    drawn = np.vstack(list(shuffler.draw(20_000, seed=0)))[..., 0]
+    permutations = Permutations(small_design(group, stratum), y[:, None], by_level=False)
+    assert permutations.assignments == len(expected)
+    assert sorted(map(tuple, permutations.every_assignment()[..., 0])) == sorted(expected)
+    drawn = np.vstack(list(permutations.draw(20_000, seed=0)))[..., 0]
     found, counts = np.unique(drawn, axis=0, return_counts=True)
     assert list(map(tuple, found)) == sorted(expected)
     assert_allclose(counts / 20_000, 1 / len(expected), rtol=0.25)

@@ -160,7 +160,7 @@ def test_clusters_whose_size_follows_the_group_are_not_shuffled(rng):
     latent = 0.3 * rng.normal(size=26)[unit] + rng.normal(size=340) + (unit >= 20)
     data = pd.DataFrame({"arm": (unit >= 20) * 1, "y": np.digitize(latent, [-0.8, 0, 0.8])})
     found = {}
-    for method, message in (("auto", "were not shuffled"), ("monte-carlo", "loses much power")):
+    for method, message in (("auto", "were not permuted"), ("monte-carlo", "loses much power")):
         with pytest.warns(OrdtestWarning, match=message):
             test = AdjustedOrderTest(method=method, rng=0)
             found[method] = test.fit_data(data.assign(c=unit), **COLUMNS, cluster="c")

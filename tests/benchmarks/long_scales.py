@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from ordtest import AdjustedOrderTest, LROrderTest, proportional_odds
 from ordtest._core.projection import Cone
-from ordtest._core.resampling import shuffled
+from ordtest._core.resampling import permuted_tables
 from ordtest._core.restricted_mle import restricted_fit
 from ordtest._core.simulated_weights import steps_root
 from tests.benchmarks.inputs import RNG
@@ -49,7 +49,7 @@ def two_solvers():
 
 def shuffled_fits():
     table = full_table(3, 101, 300)
-    tables = shuffled(np.repeat(table[None], 1000, axis=0), RNG)
+    tables = permuted_tables(np.repeat(table[None], 1000, axis=0), RNG)
     gap = max(map(optimality_gap, tables, restricted_fit(tables)))
     return f"{AUTO.fit(table).method}; 1,000 permuted tables optimal to {gap:.0e}"
 

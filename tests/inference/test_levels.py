@@ -52,7 +52,7 @@ def test_dense_strata_keep_the_chi_bar(rng, count, sizes):
 def test_costly_resampling_takes_fewer_draws_and_says_how_many(rng):
     tables = rng.multinomial(rng.integers(40, 80, (400, 2)), [0.04, 0.2, 0.3, 0.3, 0.16])
     res = LROrderTest(n_resamples=999).fit_strata(tables)
-    draws = int(re.search(r"from (\d+) shuffles", " ".join(res.notes))[1])
+    draws = int(re.search(r"from (\d+) permutations", " ".join(res.notes))[1])
     assert 199 <= draws < 999
     assert res.pvalue * (draws + 1) == approx(round(res.pvalue * (draws + 1)))
 
