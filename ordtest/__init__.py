@@ -29,7 +29,7 @@ if _typing.TYPE_CHECKING:
     )
     from ordtest._results.versus_control import VersusControlResults
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdjustedOrderTest",

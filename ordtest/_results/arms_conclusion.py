@@ -63,7 +63,8 @@ class ArmsConclusion:
                 "rule out a difference."
             )
         if idle := [arm.pair.name for arm in arms if arm.verdict.name == "not shown"]:
-            claims += f"; {listed(idle, MOST_NAMES)} {'are' if idle[1:] else 'is'} not shown to {hoped}"
+            verb = "are" if idle[1:] else "is"
+            claims += f"; {listed(idle, MOST_NAMES)} {verb} not shown to {hoped}"
         return f"Against {self._control}: {claims}."
 
     def _claims(self, arms: Sequence[Arm]) -> str:
