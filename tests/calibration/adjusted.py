@@ -117,11 +117,14 @@ DESIGNS = Section(
         "Propensity weights": 4,
         "400 + 40, weights, rare top level": 4,
         "3 doses in 10 centres": 1 / 4,
+        "Effects vary over 20 centres, as strata and clusters": 1 / 3,
         "All four together": 1 / 2,
     },
     exceptions={
         "Propensity weights": ALWAYS_WARNS,
         "400 + 40, weights, rare top level": ALWAYS_WARNS,
+        # The sandwich is a little liberal for so few classes, and often warns of it.
+        "140 alone + 14 classes of 10": {"most": dict.fromkeys(ERRORS, 0.07)},
         # With a term for each pair there is no odds ratio, and a note advises strata.
         "40 pairs as a covariate": {"least": {"Cuts": 0.93, "Superiority": 0.93}},
         # Strata alone test these centres, and must be seen to fail for centres at large.
