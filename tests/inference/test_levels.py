@@ -71,7 +71,7 @@ def test_the_order_test_resamples_a_sparse_table_by_every_method(method):
 
 
 def test_a_sparse_table_keeps_its_pvalue_and_warns_if_the_conditional_one_denies_it():
-    with pytest.warns(OrdtestWarning, match=r"significant at 5%.*exact conditional") as caught:
+    with pytest.warns(OrdtestWarning, match=r"significant at 5%.*the exact one") as caught:
         res = LROrderTest().fit(FLUKE)
     assert caught[0].filename == __file__
     assert (res.method, res.pvalue) == ("asymptotic", res.distribution.pvalue(res.statistic))
