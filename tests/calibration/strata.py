@@ -39,5 +39,9 @@ SIZES = Section(
     null_trial,
     2000,
     most=dict.fromkeys(["Default", "Auto", "Stochastic", "Order test"], 0.06),
-    costly={"100 strata of 5,000 + 100, 7% risk": 2, "50 strata of 40 + 40, 3 levels": 4},
+    costly={
+        "2 strata of 20 + 20, 3 levels": 0.25,
+        "100 strata of 5,000 + 100, 7% risk": 0.5,
+        "50 strata of 40 + 40, 3 levels": 2,
+    },
 )

@@ -86,12 +86,7 @@ SIZES = Section(
     4000,
     most=dict.fromkeys(["Default", "Either", "Two-sided", "Wilcoxon", *list(ORDERS)[1:]], 0.07)
     | {"Auto": 0.06},
-    costly={
-        "200 + 40, rare ends": 2,
-        "30 + 30, 11 levels": 4,
-        "300 + 300, 30 levels": 4,
-        "3 doses of 12, 3 levels": 4,
-    },
+    costly={"200 + 40, rare ends": 2, "30 + 30, 11 levels": 4, "3 doses of 12, 3 levels": 4},
 )
 
 
