@@ -21,7 +21,7 @@ from ordtest._report.formats import confidence, number
 from ordtest._report.record import Interval
 from ordtest._report.words import Scale, group_names, level_name
 
-_MOST_TICKS = 24
+_MOST_CUTS_NAMED = 24
 
 
 def plot_cutpoints(
@@ -33,7 +33,7 @@ def plot_cutpoints(
     """
     if cuts.empty:
         raise ValueError("Everyone is at one level, so the scale has no cut to plot.")
-    ticks = thinned(len(cuts), _MOST_TICKS)
+    ticks = thinned(len(cuts), _MOST_CUTS_NAMED)
     names = [label(level_name(scale.levels[j + 1]), 18, 2) for j in ticks]
     lines = max(name.count("\n") + 1 for name in names)
     height = 1.7 + (0.14 + 0.16 * lines) * len(ticks)

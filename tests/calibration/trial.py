@@ -193,6 +193,11 @@ def imputation_trial(design, rng):
     options = dict(options)
     expect, clusters = options.pop("expect", "anywhere"), 40 * ("cluster" in options)
     rows = subjects(rng, 400, clusters, 4 if "strata" in options else 1)
+    rows["arm"] = (rows["unit"] % options.pop("one_in", 2) == 1).astype(int)
+    rows["kind"], cells = (
+        rows["base"] > 0,
+        ["arm", "early"] + ["kind"] * ("subgroups" in options),
+    )
     state = rng.normal(size=400) + 0.4 * rng.normal(size=400)[rows["unit"]] * bool(clusters)
     rows["early"] = np.digitize(state + 0.7 * rng.normal(size=400), CUTS * 0.75)
     rows["y"] = np.digitize(state + 0.7 * rng.normal(size=400), CUTS * 0.75).astype(float)
@@ -203,15 +208,17 @@ def imputation_trial(design, rng):
         {"group": "arm", "outcome": "y", **options},
     )
     complete = watched(lambda: test.fit_data(rows, **columns))[0]
-    stacked = impute(rng, rows, ["arm", "early"], copies)
+    stacked = impute(rng, rows, cells, copies)
     res, warned = watched(lambda: test.fit_data(stacked, imputation="m", **columns))
     effects, cuts = watched(res.effects)[0], watched(res.cutpoints)[0]
+    interaction = res.subgroups().iloc[0, -1] <= ALPHA if "subgroups" in options else np.nan
     return {
         "Complete cases": complete.pvalue <= ALPHA,
         "Pooled": res.pvalue <= ALPHA,
         "Odds ratio": covers(*effects.loc["common_odds_ratio", ["lower", "upper"]], 1),
         "Win odds": covers(*effects.loc["win_odds", ["lower", "upper"]], 1),
         "Cuts": covers(cuts["lower"], cuts["upper"], 0),
+        "Interaction": interaction,
         "Warns": warned,
     }
 
@@ -233,10 +240,12 @@ IMPUTATIONS = Section(
         "15% missing, 5 imputations, 4 strata": (5, 0.15, {"strata": "site"}),
         "15% missing, 5 imputations, 40 clusters": (5, 0.15, {"cluster": "unit"}),
         "35% missing, 20 imputations, 40 clusters": (20, 0.35, {"cluster": "unit"}),
+        "35% missing, 5 imputations, 320 + 80": (5, 0.35, {"one_in": 5}),
+        "35% missing, 5 imputations, subgroups": (5, 0.35, {"subgroups": "kind"}),
         "Dropout by an early visit, 20 imputations": (20, DROPOUT, {}),
     },
     imputation_trial,
     1500,
-    most={"Pooled": 0.06},
+    most={"Pooled": 0.06, "Interaction": 0.06},
     least=dict.fromkeys(["Odds ratio", "Win odds", "Cuts"], 0.93),
 )
