@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ordtest._common.text import label_text
 from ordtest._inference.pvalue import PValue, is_significant
 from ordtest._report.effect_tables import effect_name
 from ordtest._report.formats import (
@@ -20,7 +21,7 @@ from ordtest._report.formats import (
 from ordtest._report.record import ArmLine, Record
 from ordtest._report.summary import columns_that_fit
 from ordtest._report.tables import ABSENT, CompactTable, SummaryTable
-from ordtest._report.words import MOST_NAMES, Sides, group_names, label_text, p_equals
+from ordtest._report.words import MOST_NAMES, Sides, group_names, p_equals
 
 _NO_DIRECTION = {"different": "differs", "not shown": "not shown"}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import import_extra
-from ordtest._report.words import label_text
+from ordtest._common.text import label_text
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from itertools import groupby
 
+from ordtest._common.text import label_text
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._report.formats import (
     Number,
@@ -16,7 +17,7 @@ from ordtest._report.formats import (
 )
 from ordtest._report.record import Record
 from ordtest._report.tables import ABSENT, SummaryTable
-from ordtest._report.words import group_name, group_names, label_text, level_name, p_equals
+from ordtest._report.words import group_name, group_names, level_name, p_equals
 
 # Each effect's name, and its value for groups that are alike.
 _EFFECTS = {

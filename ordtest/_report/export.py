@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Floats
+from ordtest._common.text import label_text
 from ordtest._inference.pvalue import PValue
 from ordtest._report.record import Finding, Record
-from ordtest._report.words import label_text
 
 _DIRECTIONS = {1: "later", -1: "earlier"}
 _INTERVAL, _PVALUES = ["estimate", "lower", "upper"], ["pvalue", "pvalue_adjusted"]

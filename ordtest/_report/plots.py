@@ -9,6 +9,7 @@ import pandas as pd
 
 from ordtest._common.arrays import Floats
 from ordtest._common.errors import import_extra
+from ordtest._common.text import label_text
 from ordtest._report.canvas import (
     COLOURS,
     OFF_SCREEN,
@@ -22,7 +23,7 @@ from ordtest._report.canvas import (
 )
 from ordtest._report.formats import headline, percent, percent_digits
 from ordtest._report.record import Finding, stratum_name
-from ordtest._report.words import group_names, label_text
+from ordtest._report.words import group_names
 
 _MOST_TICKS = 16
 _MOST_BARS = 40

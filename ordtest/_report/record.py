@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ordtest._common.arrays import Floats
+from ordtest._common.text import label_text
 from ordtest._core.chibar import ChiBarSquared
 from ordtest._inference.pvalue import PValue
 from ordtest._inference.settings import Settings
 from ordtest._inference.verdict import Verdict
-from ordtest._report.words import Scale, Sides, Statement, label_text
+from ordtest._report.words import Scale, Sides, Statement
 
 # An estimate, with its lower and upper confidence limits.
 Interval = Sequence[float]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ordtest._common.text import label_text
 from ordtest._inference.settings import SIGNS
 from ordtest._report import effect_tables
 from ordtest._report.formats import (
@@ -20,7 +21,6 @@ from ordtest._report.formats import (
 )
 from ordtest._report.record import Finding, RankFinding, Record
 from ordtest._report.tables import ABSENT, SummaryTable
-from ordtest._report.words import label_text
 
 _WEIGHTS_PER_LINE = 4
 _ROOM_FOR_COUNTS = 64

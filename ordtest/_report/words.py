@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ordtest._common.text import printable
+from ordtest._common.text import label_text, printable
 from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._inference.settings import Settings
 
@@ -50,13 +49,6 @@ class Statement:
     def title(self) -> str:
         test = "Adjusted test" if self.is_adjusted else "Test"
         return f"{test} of equality against {self.against}"
-
-
-def label_text(label: Any) -> str:
-    """A label as it is shown. One missing value makes floats of whole numbers, so undo that."""
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return f"{label + 0.0:.15g}"
-    return printable(str(label))
 
 
 def group_name(label: Any, column: str = "group") -> str:

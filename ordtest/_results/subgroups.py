@@ -10,9 +10,9 @@ import pandas as pd
 
 from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Ints
+from ordtest._common.text import label_text
 from ordtest._effects.subgroups import SubgroupEffects, subgroup_effects
 from ordtest._report.record import SubgroupLine
-from ordtest._report.words import label_text
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ordtest._common.arrays import Bools, Floats
+from ordtest._common.text import label_text
 
 AXIS_NOUNS = ("row", "column")
 ORDER_ARGUMENTS = ("row_order", "col_order")
@@ -132,7 +133,7 @@ def check_cells(shape: tuple[int, int, int]) -> None:
 def quoted(labels: Any, most: int = 8) -> str:
     """Labels for a message, cut short if there are many."""
     items = list(labels)
-    shown = [repr(str(x)) if isinstance(x, str) else str(x) for x in items[:most]]
+    shown = [repr(str(x)) if isinstance(x, str) else label_text(x) for x in items[:most]]
     return ", ".join(shown) + (f" and {len(items) - most:,} more" if items[most:] else "")
 
 

@@ -155,3 +155,9 @@ def test_an_asymptotic_pvalue_far_below_the_exact_one_is_not_the_one_to_report()
     # Of the 252 ways to choose five subjects from ten, this and its mirror are most extreme.
     assert re.findall(r"Report (?:its )?p = ([\d.]+\d)", answer(res)) == [f"{2 / 252:.4f}"]
     assert res.conclusion.endswith("the exact test gives p = 0.0079.")
+
+
+def test_whole_numbers_stay_whole_in_the_notes_too(rng):
+    rows = stroke_rows(rng).assign(dose=np.tile([0, 10], 300))
+    rows.loc[20, "dose"] = np.nan
+    assert "(5 in 0, 5 in 10)" in answer(LROrderTest().fit_formula("mrs ~ dose", rows))
