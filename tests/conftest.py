@@ -10,6 +10,11 @@ plt.switch_backend("agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Workbooks and archives hold the time they were made, but workers must agree on the ids.
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(20140226)
