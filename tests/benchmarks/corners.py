@@ -70,7 +70,7 @@ def adjusted_plan(seed):
     return AdjustedOrderTest(rng=seed).sample_size(SEVEN, r2=0.3)
 
 
-def against_trials(count=1000):
+def against_trials(count=6000):
     """A plan's power, beside that of `fit_data` on trials with a latent normal outcome."""
     found, hits = adjusted_plan(0), 0
     arm, cuts = np.repeat([0, 1], found.nobs), ndtri(np.cumsum(SEVEN, axis=1)[:, :-1])
