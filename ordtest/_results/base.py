@@ -70,11 +70,15 @@ class Results(Reporting):
     def verdict(self) -> VerdictName:
         """What the data show at 5%, from a one-sided test in each direction.
 
-        For two groups it is ``"later"``, ``"earlier"`` or ``"mixed"`` if the second is shown
-        to lie that way somewhere on the scale. It is ``"different"`` if equality is rejected
-        and no direction is shown, and otherwise ``"not shown"``. With more groups it is one
-        of the last two: see `versus_control`. Knowing the best end changes it in one case
-        only: with ``expect="shift"``, harm is also tested without expecting a shift.
+        For two groups it is ``"later"`` or ``"earlier"`` if the second is shown to lie that
+        way on some part of the scale, and ``"mixed"`` if both are shown, on different parts.
+        It is ``"different"`` if equality is rejected and no direction is shown, and otherwise
+        ``"not shown"``. With more groups it is one of the last two: see `versus_control`.
+
+        An adjusted test with ``expect="shift"`` favours an effect along the whole scale, and
+        could miss harm at one end. So if the best end is known, harm is also tested without
+        that expectation, at 2.5%. This makes a false verdict of harm slightly more likely,
+        and leaves that of benefit as it was.
         """
         return self._verdict.name
 
