@@ -75,6 +75,10 @@ class CommonOddsRatio:
         lower, upper = self._log_limits(alpha)
         return _exp(lower), _exp(upper)
 
+    def with_limits(self, alpha: float) -> tuple[float, float, float]:
+        """Return the estimate, followed by its two `limits`."""
+        return self.estimate, *self.limits(alpha)
+
     def test(self) -> tuple[float, float]:
         """Return z (t if `df` is finite) and the two-sided p-value for an odds ratio of 1.
 

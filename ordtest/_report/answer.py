@@ -14,6 +14,7 @@ from ordtest._report.formats import (
     number,
     percent,
     percent_digits,
+    points,
     probability,
     ratio_limits,
     whole,
@@ -82,12 +83,15 @@ def _main_test(record: Record) -> str:
         return f"{text}, which gives no p-value."
     sides = Sides.of(record.settings)
     kind = method_name(found) if sides is Sides.ANY else f"{sides.value}, {method_name(found)}"
-    is_replaced = (
-        record.verdict.rejects and record.conditional and record.conditional.is_far_above(found)
-    )
-    lead = ", " if record.margins or is_replaced else ". Report "
+    lead = ", " if record.margins or _is_too_small(record) else ". Report "
     text += f"{lead}{_p(found.value, alpha)} ({kind})."
     return f"{text} {_check(record, record.conditional)}" if record.conditional else text
+
+
+def _is_too_small(record: Record) -> bool:
+    """Whether the test rejects, but with a p-value far below the conditional one."""
+    check, verdict = record.conditional, record.verdict
+    return bool(verdict.rejects and check and check.is_far_above(verdict.main))
 
 
 def _check(record: Record, conditional: PValue) -> str:
@@ -96,7 +100,7 @@ def _check(record: Record, conditional: PValue) -> str:
     if record.verdict.main == conditional:
         return f"The data are sparse, so do not report the asymptotic {_p(asymptotic, alpha)}."
     check = f"the {conditional.in_words} test ({_p(conditional.value, alpha)})"
-    if record.verdict.rejects and conditional.is_far_above(record.main.result):
+    if _is_too_small(record):
         return (
             f"The data are sparse, and that is too small, though the {conditional.in_words} "
             f"test also rejects. Report its {_p(conditional.value, alpha)}."
@@ -145,10 +149,8 @@ def counts(record: Record) -> SummaryTable:
         corner = "Level (mean over imputations)"
     elif record.details.strata:
         corner = "Level (all strata together)"
-    title, most = (
-        "Counts and percentages",
-        columns_that_fit(max(len(c) for r in cells for c in r)),
-    )
+    title = "Counts and percentages"
+    most = columns_that_fit(max(len(cell) for row in cells for cell in row))
     if len(groups) <= most:
         rows = [list(row) for row in zip(levels, *cells, strict=True)]
         return CompactTable(title, [corner, *groups], rows)
@@ -197,8 +199,7 @@ def cuts(record: Record) -> SummaryTable:
             percent_digits([line.first, line.second, 1 - line.first, 1 - line.second]), 1
         )
         gap, lower, upper = (
-            f"{100 * round(value, 9) + 0.0:.{digits}f}"
-            for value in (line.difference, line.lower, line.upper)
+            points(value, digits) for value in (line.difference, line.lower, line.upper)
         )
         shares = (Number(percent(share, digits)) for share in (line.first, line.second))
         rows.append([label_text(level), *shares, Number(gap), Number(f"{lower} to {upper}")])
@@ -213,17 +214,16 @@ def cuts(record: Record) -> SummaryTable:
 
 def arms(record: Record) -> SummaryTable:
     """Each arm's verdict, beside the p-value that it rests on, and its common odds ratio."""
-    names, scale = group_names(record.table.index), record.scale
+    names = group_names(record.table.index)
     rows = [
         [name, *_verdict_cells(record, line), *ratio_limits(line.odds_ratio)]
         for name, line in zip(names[1:], record.arms, strict=False)
     ]
-    outcome = f"a {scale.way(1)} outcome" if scale.best else f"a level {scale.way(1)}"
     header = [
         f"Against {names[0]}",
         "verdict",
         "adjusted p-value",
-        f"odds ratio of {outcome}",
+        f"odds ratio of {record.scale.later_outcome}",
         f"{confidence(record.alpha)} simultaneous interval",
     ]
     return CompactTable("Each group against the control", header, rows)

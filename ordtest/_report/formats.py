@@ -76,9 +76,9 @@ def percent(share: float, digits: int | None = None) -> str:
     return f"{100 * share + 0.0:.{digits}f}%"
 
 
-def points(difference: float, extra_digits: int = 0) -> str:
-    """A difference of shares in percentage points, with its sign if it is negative."""
-    digits = max(percent_digits([difference]), extra_digits)
+def points(difference: float, digits: int | None = None) -> str:
+    """A difference of shares in percentage points, by default reading as 0 only if it is."""
+    digits = percent_digits([difference]) if digits is None else digits
     return f"{100 * round(difference, 9) + 0.0:.{digits}f}"
 
 

@@ -121,6 +121,11 @@ class Scale:
             return f"{'do' if plural else 'does'} {self.way(sign)}"
         return f"{'lie' if plural else 'lies'} {self.way(sign)}"
 
+    @property
+    def later_outcome(self) -> str:
+        """What an odds ratio gives the odds of, such as "a better outcome"."""
+        return f"a {self.way(1)} outcome" if self.best else f"a level {self.way(1)}"
+
     def side_of(self, cut: int, sign: int) -> str:
         """The levels above a cut, or for a sign of -1 below it, such as "level 3 or better"."""
         nearest = cut + 1 if sign > 0 else cut

@@ -449,8 +449,7 @@ class Results(Reporting):
                 two.cutpoints, common, table.index, scale, alpha, OFF_SCREEN
             )
         if record.details.subgroups:
-            odds = self._pairs[0].odds_ratio
-            overall = odds.estimate, *odds.limits(alpha)
+            overall = self._pairs[0].odds_ratio.with_limits(alpha)
             figures["The effect in each subgroup"] = forest_plot.plot_subgroups(
                 record.details.subgroups, overall, table, scale, alpha, OFF_SCREEN
             )

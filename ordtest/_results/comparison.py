@@ -18,7 +18,7 @@ from ordtest._effects.shares import Shares, table_shares, upper_tail
 from ordtest._effects.superiority import table_superiority
 from ordtest._inference.one_sided import OneSidedTest
 from ordtest._report.record import Interval
-from ordtest._report.words import Scale, group_names
+from ordtest._report.words import Scale, Sides, group_names
 from ordtest._results.values import DominanceResult, SuperiorityResult
 from ordtest._validation.counts import Grid
 
@@ -70,7 +70,7 @@ class Pair:
         """
         design = self.test.design
         if design is None or not {"strata", "covariates"} & set(design.parts):
-            return self.odds_ratio.estimate, *self.odds_ratio.limits(alpha)
+            return self.odds_ratio.with_limits(alpha)
         above, sizes = self.shares.above, self.shares.sizes.mean(1, keepdims=True)
         counts = sizes * np.maximum(-np.diff(above, prepend=1, append=0), 0)
         return table_odds_ratio(counts).estimate, math.nan, math.nan
@@ -88,12 +88,17 @@ class Pair:
         """The difference and the odds ratio at each cut, with simultaneous intervals."""
         return pd.DataFrame(cutpoints(self.shares, alpha), self._cuts)
 
+    @property
+    def dominance_sides(self) -> Sides:
+        """The test of dominance is one-sided only if the main test is."""
+        return Sides.ONE if self.test.settings.planned else Sides.TWO
+
     def dominance(self, margin: float, alpha: float) -> DominanceResult:
         """Test that the second group is behind by less than `margin` at every cut.
 
         The good direction is the best end, or else the tested one, or else that of the data.
         """
-        shares, sides = self.shares, 1 if self.test.settings.planned else 2
+        shares, sides = self.shares, 1 if self.dominance_sides is Sides.ONE else 2
         if not shares.above.size:
             raise ValueError("Everyone is at one level, so the scale has no cut to test.")
         sign = self.grid.best or self.test.sign
@@ -123,7 +128,7 @@ class Pair:
             "superiority": list(theta),
             "win_odds": win_odds(found),
             "net_benefit": list(2 * theta - 1),
-            "common_odds_ratio": [odds.estimate, *odds.limits(alpha)],
+            "common_odds_ratio": list(odds.with_limits(alpha)),
         }
         index = pd.Index(list(rows), name="effect")
         return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])

@@ -14,7 +14,7 @@ from ordtest._core.hypothesis import DIRECTIONS
 from ordtest._inference.one_sided import OneSidedTest
 from ordtest._inference.pvalue import is_significant
 from ordtest._inference.verdict import Verdict
-from ordtest._report.formats import confidence, percent, points
+from ordtest._report.formats import confidence, percent, percent_digits, points
 from ordtest._report.record import Imputations, Margin
 from ordtest._report.words import MOST_NAMES, Scale, Sides, group_names, listed, p_equals
 from ordtest._results.comparison import Pair
@@ -116,7 +116,7 @@ class TwoGroupConclusion:
         if len(shown) != 1 or shown == [-self._good] or len(self._scale.levels) < 3:
             return []
         test = self._pair.dominance(0.0, alpha)
-        sides = Sides.ONE if self._verdict.planned else Sides.TWO
+        sides = self._pair.dominance_sides
         if test.direction != DIRECTIONS[shown[0]] or not is_significant(test.pvalue, alpha):
             return []
         return [
@@ -195,7 +195,9 @@ def margin_sentences(margins: Sequence[Margin], pair: Pair, alpha: float) -> lis
     for each in sorted(margins, key=lambda each: -each.pvalue)[:MOST_NAMES]:
         is_shown = is_significant(each.pvalue, alpha)
         # The bound has a decimal, or it could read as equal to the margin.
-        gap = f"{points(abs(each.bound), 1)} percentage points"
+        gap = (
+            f"{points(abs(each.bound), max(percent_digits([each.bound]), 1))} percentage points"
+        )
         extent = f"on part of the scale it may be up to {gap} {loss}"
         if is_shown:
             limit = f"at least {gap} {gain}" if each.bound < 0 else f"at most {gap} {loss}"

@@ -56,14 +56,13 @@ class EffectSentences:
     def overall(self) -> str:
         """The common odds ratio with its interval. It always counts towards the last level."""
         odds, scale = self._pair.odds_ratio, self._pair.scale
-        outcome = f"a {scale.way(1)} outcome" if scale.best else f"a level {scale.way(1)}"
-        estimate, limits = ratio_limits((odds.estimate, *odds.limits(self._alpha)))
+        estimate, limits = ratio_limits(odds.with_limits(self._alpha))
         claim = f"are {estimate} times as high for {self._pair.name}"
         if odds.log_estimate < 0:
             # "0.3 times as high" could be skimmed as a gain.
             claim = f"for {self._pair.name} are {estimate} times those for {self._pair.control}"
         interval = self._interval_name(self._is_one_of_several)
-        return f"The odds of {outcome} {claim} ({interval} {limits})."
+        return f"The odds of {scale.later_outcome} {claim} ({interval} {limits})."
 
     def gap(self, gap: Gap, with_interval: bool = False) -> str:
         """One gap's shares, counted on the side where the second group has more."""

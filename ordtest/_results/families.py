@@ -63,9 +63,9 @@ def arm_lines(arms: Sequence[Arm]) -> list[ArmLine]:
     """What a report shows of each arm: the verdict, its p-values, and the common odds ratio."""
     lines = []
     for arm in arms:
-        pair, verdict, odds = arm.pair, arm.verdict, arm.pair.odds_ratio
+        pair, verdict = arm.pair, arm.verdict
         basis = [basis_of(pair.test, verdict, sign) for sign in verdict.shown or [0]]
-        figures = odds.estimate, *odds.limits(arm.interval_alpha)
+        figures = pair.odds_ratio.with_limits(arm.interval_alpha)
         lines.append(ArmLine(pair.grid.rows[1], verdict, basis, figures))
     return lines
 
@@ -104,9 +104,8 @@ def margins_of(pairs: Sequence[Pair], margin: float, alpha: float) -> list[Margi
         return []
     compared = [pair for pair in pairs if pair.is_compared and len(pair.grid.columns) > 1]
     tests = [pair.dominance(margin, alpha / len(compared)) for pair in compared]
-    sides = Sides.ONE if first.test.settings.planned else Sides.TWO
     return [
-        Margin(pair.name, margin, float(pvalue), test.bound, sides)
+        Margin(pair.name, margin, float(pvalue), test.bound, pair.dominance_sides)
         for pair, test, pvalue in zip(
             compared, tests, holm([x.pvalue for x in tests]), strict=True
         )

@@ -12,6 +12,7 @@ from ordtest._adjusted.design import Design
 from ordtest._common.arrays import Ints
 from ordtest._common.text import label_text
 from ordtest._effects.subgroups import SubgroupEffects, subgroup_effects
+from ordtest._inference.verdict import USUAL_ALPHA
 from ordtest._report.record import SubgroupLine
 
 
@@ -39,10 +40,9 @@ class SubgroupAnalysis:
             for value, sizes, odds in zip(
                 values, effects.sizes, effects.odds_ratios, strict=True
             ):
-                limits = (
-                    (math.nan, math.nan) if math.isnan(odds.estimate) else odds.limits(alpha)
+                figures = (
+                    [math.nan] * 3 if math.isnan(odds.estimate) else odds.with_limits(alpha)
                 )
-                figures = odds.estimate, *limits
                 found.append(SubgroupLine(name, value, tuple(sizes), figures, *test, odds.note))
         return found
 
@@ -52,7 +52,7 @@ class SubgroupAnalysis:
         return [
             f"Where {line.variable} is {label_text(line.value)}: {line.note} The test of "
             "interaction leaves it out."
-            for line in self.lines(0.5)
+            for line in self.lines(USUAL_ALPHA)
             if math.isnan(line.odds_ratio[0])
         ]
 
